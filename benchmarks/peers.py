@@ -23,7 +23,7 @@ from scipy.spatial.distance import cdist
 from simpy.events import ProcessGenerator
 
 from hailsim.runs import compare
-from hailsim.scenarios.plane import Floats, Plane
+from hailsim.scenarios.readers.plane import Floats, Plane
 
 SIDE, BLOCK_M, SPEED_KMH, CARS, BATCH_S, PER_MINUTE, MINUTES = 40, 250, 30, 1800, 30, 100, 60
 BLOCK_S = BLOCK_M / (SPEED_KMH / 3.6)

@@ -25,7 +25,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from hailsim.scenarios import read_trips
-from hailsim.scenarios.history import default_window, history_lags
+from hailsim.scenarios.readers.history import default_window, history_lags
 
 MOST_GB = 1.5
 # CPU time a row at full size, over that at a quarter. The slack is for a busy machine.

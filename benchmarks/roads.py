@@ -18,7 +18,7 @@ import pandas as pd
 
 from hailsim.runs import compare
 from hailsim.scenarios import read_trips
-from hailsim.scenarios.plane import Plane
+from hailsim.scenarios.readers.plane import Plane
 from hailsim.scenarios.travel import build_travel
 
 

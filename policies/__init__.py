@@ -1,9 +1,8 @@
 """Who picks up whom: dispatch policies and two-stage solvers, as pure functions."""
 
 from .batch import Batch, Forecast, Policy, Rebalancer
-from .bottleneck import bottleneck
 from .fair import fair
-from .myopic import greedy, nearest
+from .myopic import bottleneck, greedy, nearest
 from .rebalancing import follow_demand
 from .robust import budgeted, descent, tsrbb, tsrm, tsrmb, tssmb
 from .two_stage import Evaluation, Instance, InstanceError, Solution, evaluate, solve

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from .dashboard.outputs import checked_formats, draw_or_warn
-from .errors import RunError
-from .execution.workers import Workers, missing
-from .progress import progress, say
-from .setup.experiment import Experiment, Trips
-from .setup.opening import opened
-from .store.results import OUTPUTS, Record, Results, load_results, write_record, write_tables
+from .experiment.experiment import Experiment, Trips, opened
+from .experiment.workers import Workers, missing
+from .results.console import progress, say
+from .results.results import OUTPUTS, Record, Results, load_results, write_record, write_tables
+from .settings.errors import RunError
 
 
 def compare(

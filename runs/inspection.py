@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..scenarios import DataError, TripData, read_trips, synthetic_city
-from ..scenarios.history import history_lags
 from ..scenarios.readers import ReadOptions, validated
+from ..scenarios.readers.history import history_lags
 from ..scenarios.readers.inputs import TripSource
-from .errors import SettingsError
-from .setup.windows import format_start
-from .shell import command_line
+from .experiment.windows import format_start
+from .results.console import command_line
+from .settings.errors import SettingsError
 
 _HOUR = pd.Timedelta(hours=1)
 

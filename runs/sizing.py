@@ -9,17 +9,16 @@ from typing import Any
 import pandas as pd
 
 from ..sim.limits import MAX_DRIVERS
-from .errors import RunError, SettingsError
-from .execution.plugins import Plugin
-from .execution.workers import Workers, missing
-from .progress import say
+from .experiment.experiment import Experiment, Trips, opened
+from .experiment.plugins import Plugin
+from .experiment.workers import Workers, missing
+from .results.console import say
+from .results.folder import write_atomically
+from .results.results import SETTINGS_FILE, csv_text
+from .results.run_files import read_metrics
+from .settings.errors import RunError, SettingsError
 from .settings.model import SWEEPS
 from .settings.values import as_list, parse_seconds
-from .setup.experiment import Experiment, Trips
-from .setup.opening import opened
-from .store.folder import write_atomically
-from .store.results import SETTINGS_FILE, csv_text
-from .store.run_files import read_metrics
 
 _WAITS = {name: f"wait_{name}_s" for name in ("mean", "p50", "p90", "p95", "p99", "max")}
 _USUAL_TARGET = "p95=5m"

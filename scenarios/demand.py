@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from .plane import Floats
+from .readers.plane import Floats
 from .travel import Travel
 
 ENDS = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .plane import Floats, Plane
+from .readers.plane import Floats, Plane
 
 FIRST_DAY = pd.Timestamp("2024-04-01")  # a Monday
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..policies.batch import Floats, Indices
-from ..scenarios.plane import Plane
+from ..scenarios.readers.plane import Plane
 
 NOBODY = -1
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..scenarios.demand import Forecaster, Requests
-from ..scenarios.plane import Floats
+from ..scenarios.readers.plane import Floats
 from ..scenarios.travel import Travel
 
 

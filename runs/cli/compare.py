@@ -30,8 +30,8 @@ def compare_command(as_json: bool, **flags: Any) -> None:
     finishes an interrupted experiment and repeats nothing.
     """
     from ..comparing import compare
-    from ..errors import RunError
-    from ..store.results import load_results
+    from ..results.results import load_results
+    from ..settings.errors import RunError
     from .printing import print_results
 
     try:

@@ -8,8 +8,8 @@ from typing import Any
 import click
 import pandas as pd
 
+from ..results.results import Results
 from ..sizing import Sizing
-from ..store.results import Results
 
 _COLUMNS: dict[str, tuple[str, str]] = {
     "riders": ("riders", ",.0f"),

@@ -61,7 +61,7 @@ def solve_command(
     "coordinates": "lat_lon". For matrices (riders × drivers), give "rider_costs" with
     "scenario_costs" or "universe_costs".
     """
-    from ..instances import solve
+    from ..solving import solve
 
     if plot is not None:
         from ..dashboard.outputs import picture_format, save_instance

@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ..statistics.comparisons import unit_is_the_day
+from ..results.statistics import unit_is_the_day
 from .figures.sweeps import Sweep
 from .measures import counted, percent
 from .style import label

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..errors import SettingsError
+from ..settings.errors import SettingsError
 from .style import Unit, time_unit
 
 MISSING = "–"

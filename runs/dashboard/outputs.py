@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...policies import Solution
-from ..errors import SettingsError
-from ..instances import Source
-from ..progress import say
+from ..results.console import command_line, say
+from ..results.folder import write_atomically
+from ..results.results import Results, load_results, write_tables
+from ..settings.errors import SettingsError
 from ..settings.values import as_list
-from ..shell import command_line
-from ..store.folder import write_atomically
-from ..store.results import Results, load_results, write_tables
+from ..solving import Source
 
 FORMATS = ("png", "pdf", "svg")
 

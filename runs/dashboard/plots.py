@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from ...policies import Solution
-from ..errors import SettingsError
-from ..instances import Source, read_instance
-from ..store.results import Results
+from ..results.results import Results
+from ..settings.errors import SettingsError
+from ..solving import Source, read_instance
 from . import captions
 from .figures import instance as two_stage
 from .figures import maps, operations, scores, sweeps, waits

@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...policies.batch import Floats
-from ...scenarios.plane import Plane
+from ...scenarios.readers.plane import Plane
 from ...sim import Log
-from ..errors import SettingsError
-from ..statistics.verdict import Finding
-from ..store.folder import runs_folder
-from ..store.results import Results
-from ..store.run_files import read_riders
+from ..results.folder import runs_folder
+from ..results.results import Results
+from ..results.run_files import read_riders
+from ..results.verdict import Finding
+from ..settings.errors import SettingsError
 from .measures import Estimate, Measure, measure, percent
 from .style import Look, label, looks
 

@@ -8,8 +8,8 @@ from typing import Any
 import tomli_w
 
 from ...scenarios.readers import read_text, validated
-from ..errors import SettingsError
 from . import policy_names
+from .errors import SettingsError
 from .model import BUILT_IN_TRAVEL, Settings
 from .values import as_list
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...scenarios.plane import Floats
-from ..errors import SettingsError
-from ..store.folder import digest
+from ...scenarios.readers.plane import Floats
+from ..results.folder import digest
+from ..settings.errors import SettingsError
 from .settings import StudySettings
 from .windows import Window
 

@@ -7,7 +7,7 @@ from statistics import fmean
 import pandas as pd
 
 from ...scenarios import TripData
-from ..setup.opening import what_was_read
+from ..experiment.experiment import what_was_read
 from .ratios import MANY_STAGES, TWO_STAGES
 from .settings import StudySettings
 from .starts import span

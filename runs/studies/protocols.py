@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...policies import Instance, evaluate, solve
-from ...scenarios.plane import Floats
+from ...scenarios.readers.plane import Floats
 from .draws import Draw
 
 Row = dict[str, float]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..statistics.intervals import t_interval
+from ..results.statistics import t_interval
 
 
 class Ratio(NamedTuple):

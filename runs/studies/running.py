@@ -9,11 +9,11 @@ import tomli_w
 
 from ...scenarios import read_trips, synthetic_city
 from ...scenarios.readers import validated
-from ..errors import SettingsError
-from ..execution.run import own_source
-from ..progress import progress, say
-from ..setup.experiment import Trips
-from ..store.folder import claim_folder, digest, write_atomically
+from ..experiment.experiment import Trips
+from ..experiment.run import own_source
+from ..results.console import progress, say
+from ..results.folder import claim_folder, digest, write_atomically
+from ..settings.errors import SettingsError
 from . import notes as wording
 from .draws import draw
 from .figure import draw_figure

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ...scenarios import TripData
-from ...scenarios.history import history_lags
-from ..errors import SettingsError
-from ..setup.windows import parse_start
+from ...scenarios.readers.history import history_lags
+from ..experiment.windows import parse_start
+from ..settings.errors import SettingsError
 from .settings import StudySettings
 
 _HOUR = pd.Timedelta(hours=1)

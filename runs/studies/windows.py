@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...scenarios import TripData
 from ...scenarios.demand import Requests
-from ...scenarios.history import history_lags
-from ...scenarios.plane import Floats, Plane
+from ...scenarios.readers.history import history_lags
+from ...scenarios.readers.plane import Floats, Plane
 from ...scenarios.travel import Travel, build_travel
-from ..errors import SettingsError
+from ..settings.errors import SettingsError
 from .settings import StudySettings
 from .starts import choose_starts, no_history, span
 

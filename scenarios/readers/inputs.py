@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..errors import DataError
 from .columns.column import Column, columns_of
 from .columns.layout import Layout, find_layout
 from .columns.roles import ENDS, ZONE_ID, NoTripsError, find_column, given_roles, is_none
+from .errors import DataError
 from .files.opening import open_table
 from .files.raw import MemoryTable, RawTable, to_arrow
 from .files.sources import Source, find_sources

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..plane import Floats
+from .plane import Floats
 from .spool import Records
 
 Keys = NDArray[np.uint64]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
 from .cleaning.calendar import TimeSurvey
 from .cleaning.notes import notes_on, nothing_left
 from .cleaning.store import UNKNOWN_ZONE, TripStore, new_records
 from .columns.fields import Cells
 from .columns.roles import ENDS
+from .errors import DataError
 from .inputs import Input, TripSource, open_inputs
 from .options import ReadOptions
 from .traces.deriving import derive_trips

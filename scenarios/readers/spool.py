@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import DataError
+from .errors import DataError
 from .values.arrays import Ints
 
 Records = NDArray[Any]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..errors import DataError
+from .errors import DataError
 from .files.header import is_value
 from .files.opening import open_table
 from .files.raw import to_arrow

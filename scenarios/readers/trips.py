@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..history import Window, default_window
 from .cleaning.area import Box
 from .cleaning.calendar import HOUR
 from .cleaning.store import COLUMNS, TripStore
+from .history import Window, default_window
 from .traces.fleet import Fleet
 from .values.times import time_zone
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import DataError
-from ..plane import Plane
+from ..readers.errors import DataError
+from ..readers.plane import Plane
 from .calibration import TimedTrips
 from .loading import load_router
 from .model import Travel

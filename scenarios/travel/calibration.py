@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..plane import Floats, Plane
+from ..readers.plane import Floats, Plane
 from .model import Router
 
 # Round trips and GPS noise say nothing about speed.

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..errors import DataError
-from ..plane import Floats, Plane
 from ..readers import did_you_mean
+from ..readers.errors import DataError
+from ..readers.plane import Floats, Plane
 from .calibration import trip_ends
-from .files.matrices import read_matrix
-from .files.networks import is_graphml, read_network
+from .matrix_files import read_matrix
 from .paths import BUDGET_VARIABLE, shared_trees
 from .planar import PlanarRouter
+from .road_files import is_graphml, read_network
 from .roads import RoadRouter
 from .zonal import ZoneRouter
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from ..plane import Floats, Plane
+from ..readers.plane import Floats, Plane
 
 
 class Router(Protocol):

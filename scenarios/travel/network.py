@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..plane import Floats
+from ..readers.plane import Floats
 
 Ints = NDArray[np.intp]
 

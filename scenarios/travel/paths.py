@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..errors import DataError
-from ..plane import Floats
+from ..readers.errors import DataError
+from ..readers.plane import Floats
 from .network import Ints, Network
 
 BUDGET_VARIABLE = "HAILSIM_ROAD_MEMORY_MB"

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..plane import Floats
+from ..readers.plane import Floats
 
 
 @dataclass(frozen=True)

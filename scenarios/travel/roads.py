@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..plane import Floats
+from ..readers.plane import Floats
 from .network import Ints, Network
 from .paths import shared_trees
 from .planar import straight_metres

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hailsim.scenarios.plane import Plane
+from hailsim.scenarios.readers.plane import Plane
 from hailsim.scenarios.travel import build_travel
 
 PLANE = Plane(40.7, -74.0)

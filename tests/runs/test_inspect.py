@@ -8,8 +8,8 @@ from helpers.trip_files import assert_reads_as, recorded, saved, true_trips
 
 from hailsim.runs import inspect
 from hailsim.runs.cli.main import main
-from hailsim.scenarios.history import history_lags
 from hailsim.scenarios.readers import spool
+from hailsim.scenarios.readers.history import history_lags
 
 TRIPS = pd.concat([true_trips(start=f"2016-02-{day} 10:00") for day in (13, 20)], ignore_index=True)
 

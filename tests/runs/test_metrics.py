@@ -6,9 +6,8 @@ import pytest
 from helpers.roads import PLANE
 from helpers.worlds import START, run, trips_at, world_of
 
-from hailsim.runs.metrics import run_metrics
-from hailsim.runs.metrics.places import area_metrics, by_area, by_time
-from hailsim.runs.metrics.waits import gini, wait_metrics
+from hailsim.runs.results.metrics import gini, run_metrics, wait_metrics
+from hailsim.runs.results.places import area_metrics, by_area, by_time
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -6,8 +6,8 @@ from types import ModuleType
 
 import pytest
 
-from hailsim.runs.execution.user_code import in_file, of_object
-from hailsim.runs.store.folder import claim_folder
+from hailsim.runs.experiment.user_code import in_file, of_object
+from hailsim.runs.results.folder import claim_folder
 
 CALL = "import pickle, sys; print(pickle.loads(sys.stdin.buffer.read())[0](None))"
 

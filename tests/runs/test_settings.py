@@ -8,9 +8,9 @@ from helpers.experiments import small_compare
 from helpers.worlds import START, three_weeks
 
 from hailsim.runs import SettingsError, compare
+from hailsim.runs.experiment.shifts import shifts_from
 from hailsim.runs.settings.files import settings_from, to_toml
 from hailsim.runs.settings.values import parse_seconds
-from hailsim.runs.setup.shifts import shifts_from
 from hailsim.scenarios import DataError
 
 

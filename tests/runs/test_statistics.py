@@ -7,8 +7,8 @@ from helpers.experiments import small_compare
 from helpers.worlds import three_weeks
 from scipy import stats
 
-from hailsim.runs.statistics.comparisons import METRICS, paired_comparisons
-from hailsim.runs.statistics.verdict import judge
+from hailsim.runs.results.statistics import METRICS, paired_comparisons
+from hailsim.runs.results.verdict import judge
 
 
 def summary_of(rng, effects=(0, 0), *, seeds=3, starts=1, day_noise=0.0):

@@ -11,7 +11,7 @@ import pytest
 from helpers.experiments import HAILSIM, command, figures, flags, save_trips, small_compare
 
 from hailsim.runs import SettingsError, compare, load_results
-from hailsim.runs.store.folder import claim_folder
+from hailsim.runs.results.folder import claim_folder
 
 STORED = Path(__file__).parent / "stored"
 

@@ -103,7 +103,7 @@ def test_a_policy_that_always_kills_its_process_fails_alone(tmp_path):
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("hailsim.runs.execution.workers._CONNECT_S", 0.3)
+    monkeypatch.setattr("hailsim.runs.experiment.workers._CONNECT_S", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -7,7 +7,7 @@ import pytest
 from hailsim.policies import Batch
 from hailsim.scenarios import synthetic_city
 from hailsim.scenarios.demand import Forecaster, Pickups
-from hailsim.scenarios.history import default_window, history_lags
+from hailsim.scenarios.readers.history import default_window, history_lags
 
 START = pd.Timestamp("2024-04-22 10:00")
 WINDOW = START, START + pd.Timedelta(hours=1)

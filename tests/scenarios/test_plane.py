@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from geopy.distance import geodesic
 
-from hailsim.scenarios.plane import Plane
+from hailsim.scenarios.readers.plane import Plane
 from hailsim.scenarios.travel import Travel
 from hailsim.scenarios.travel.planar import PlanarRouter
 

@@ -13,7 +13,7 @@ from helpers.worlds import START, TEN_METRES_A_SECOND, random_trips, run, world_
 
 from hailsim import policies
 from hailsim.runs import load_results
-from hailsim.runs.execution.plugins import POLICY
+from hailsim.runs.experiment.plugins import POLICY
 from hailsim.scenarios.travel.planar import PlanarRouter
 from hailsim.sim.world import Patience
 

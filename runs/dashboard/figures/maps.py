@@ -9,8 +9,8 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from ....policies.batch import Floats
-from ...errors import SettingsError
-from ...metrics.places import WELL_SAMPLED, by_area
+from ...results.places import WELL_SAMPLED, by_area
+from ...settings.errors import SettingsError
 from ..style import INK, MUTED, Unit, time_unit
 from ..view import View
 

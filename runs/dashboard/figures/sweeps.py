@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...errors import SettingsError
+from ...settings.errors import SettingsError
 from ...settings.policy_names import join_options, split_options
 from ..measures import Measure, measure, percent
 from ..style import MUTED, label, say_instead

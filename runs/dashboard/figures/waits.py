@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ....policies.batch import Floats
-from ...errors import SettingsError
+from ...settings.errors import SettingsError
 from ..measures import counted
 from ..style import MUTED, say_instead, time_unit
 from ..view import View

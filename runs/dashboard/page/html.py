@@ -6,10 +6,10 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from ...metrics.places import WELL_SAMPLED
+from ...results.console import command_line
+from ...results.places import WELL_SAMPLED
+from ...results.results import SETTINGS_FILE
 from ...settings.policy_names import OBJECT
-from ...shell import command_line
-from ...store.results import SETTINGS_FILE
 from .. import captions
 from ..figures import maps, operations
 from ..measures import counted

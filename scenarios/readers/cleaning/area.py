@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...plane import Floats
+from ..plane import Floats
 from ..values.arrays import Flags
 from .tally import Tally, quantile
 

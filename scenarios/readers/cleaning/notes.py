@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from ...errors import DataError
+from ..errors import DataError
 from ..values.times import time_zone
 from .area import in_box
 from .calendar import STEPS_S

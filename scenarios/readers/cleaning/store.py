@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...plane import Floats
 from .. import keyed
 from ..keyed import Keys, row_keys, uniform
 from ..options import ReadOptions
+from ..plane import Floats
 from ..spool import Records, Spool
 from ..values.arrays import Flags, Ints
 from ..values.times import Times

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ...plane import Floats
+from ..plane import Floats
 from ..values.arrays import Ints
 
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...plane import Floats
 from ..files.raw import RawTable
+from ..plane import Floats
 from ..values.arrays import Array, is_text, matches, normalised, present
 from ..values.flags import to_occupied
 from ..values.geometries import as_flat_wkt

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ...plane import Floats
+from ..plane import Floats
 from ..values.arrays import is_text, matches
 from ..values.numbers import to_seconds
 from .column import Column

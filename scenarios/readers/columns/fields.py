@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from ...plane import Floats
+from ..plane import Floats
 from ..values.arrays import Array
 from ..values.numbers import to_degrees, to_numbers, to_points, to_track_ends
 from ..values.times import NAT, NO_DATE, Clock, Instants, Times

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ...errors import DataError
 from ..cleaning.area import is_zero, km_between
+from ..errors import DataError
 from ..values.flags import to_occupied
 from ..values.numbers import to_ids
 from ..values.times import Clock

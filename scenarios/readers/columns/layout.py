@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...plane import Floats
 from ..cleaning.area import km_between
 from ..files.raw import RawTable
+from ..plane import Floats
 from ..values.times import Clock, Times
 from .column import Column, columns_of
 from .durations import DurationField, choose_duration, with_wait

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...errors import DataError
+from ..errors import DataError
 from ..values.arrays import is_text
 from ..values.times import Clock
 from .column import Column

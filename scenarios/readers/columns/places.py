@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...errors import DataError
+from ..errors import DataError
 from .column import Column
 from .fields import PlaceField, head_of
 from .names import squeezed

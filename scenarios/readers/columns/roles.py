@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ...errors import DataError
+from ..errors import DataError
 from ..validation import did_you_mean
 from .column import Column
 from .names import Meaning, meaning_of, squeezed

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ...errors import DataError
+from ..errors import DataError
 from ..values.arrays import Array
 from .header import Header, Rows, filled, find_header, is_value, names_for
 from .raw import HEAD_ROWS, Chunk, RawTable

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...errors import DataError
+from ..errors import DataError
 from . import raw
 from .delimited import open_delimited
 from .header import filled, find_header, names_for

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ...errors import DataError
+from ..errors import DataError
 from ..validation import did_you_mean
 
 # Files are known by their first bytes, since names are often wrong.

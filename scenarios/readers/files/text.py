@@ -6,7 +6,7 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
-from ...errors import DataError
+from ..errors import DataError
 from .sources import Source, existing_file
 
 # UTF-32's mark starts like UTF-16's, so it comes first.

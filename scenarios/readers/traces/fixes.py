@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from ...errors import DataError
-from ...plane import Floats
 from ..cleaning.area import Area, AreaSurvey, Box, in_box, is_zero, km_between, on_earth
 from ..cleaning.calendar import DAY, SECOND, TimeSurvey, stray_days
 from ..cleaning.counts import survivors
 from ..columns.fields import Cells
 from ..columns.layout import Layout
+from ..errors import DataError
+from ..plane import Floats
 from ..spool import Records, Spool
 from ..values.arrays import Array, Flags, Ints
 from ..values.flags import to_occupied

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...plane import Floats
+from ..plane import Floats
 
 Array = Any
 """A pyarrow array; pyarrow has no type annotations."""

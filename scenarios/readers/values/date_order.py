@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pyarrow.compute as pc
 
-from ...errors import DataError
+from ..errors import DataError
 from .arrays import Array, is_text, matches, normalised
 from .dates import split_times
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...plane import Floats
+from ..plane import Floats
 from .arrays import Array, Flags, floats, groups, matches, normalised
 
 # The first letters of each month in English, German, French, Spanish, Portuguese and Italian.

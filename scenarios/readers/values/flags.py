@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from ...plane import Floats
+from ..plane import Floats
 from .arrays import Array, is_text, matches, normalised
 from .numbers import to_numbers
 

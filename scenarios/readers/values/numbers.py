@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...plane import Floats
+from ..plane import Floats
 from .arrays import Array, floats, groups, is_text, matches, normalised, trimmed
 from .geometries import as_flat_wkt
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...errors import DataError
-from ...plane import Floats
+from ..errors import DataError
+from ..plane import Floats
 from .arrays import Array, is_text, matches, normalised, present, trimmed
 from .dates import CLOCK_ONLY, split_times
 from .numbers import to_numbers

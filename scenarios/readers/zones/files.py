@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
-from ...plane import Floats
 from ..columns.names import meaning_of, squeezed
+from ..errors import DataError
 from ..files.sources import Source, existing_file, zip_members
 from ..files.text import STRAY_BYTES, text_of
+from ..plane import Floats
 from ..tables import parse_numbers, read_table
 from ..values.geometries import is_hex_wkb
 from ..values.numbers import id_text

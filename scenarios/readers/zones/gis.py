@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import DataError
-from ...plane import Floats
+from ..errors import DataError
+from ..plane import Floats
 
 
 def library(name: str) -> Any:

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ...plane import Floats, Plane
 from ..cleaning.area import Box, in_box
 from ..keyed import Keys, uniform
+from ..plane import Floats, Plane
 from ..values.arrays import Array, Ints
 from ..values.numbers import to_ids
 from .gis import library

@@ -8,7 +8,7 @@ from hailsim.runs import SettingsError
 from hailsim.runs.studies.settings import StudySettings
 from hailsim.runs.studies.windows import read_windows
 from hailsim.scenarios import read_trips
-from hailsim.scenarios.plane import Plane
+from hailsim.scenarios.readers.plane import Plane
 
 PLANE = Plane(40.7, -74.0)
 TODAY = pd.Timestamp("2024-04-15")

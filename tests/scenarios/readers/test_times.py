@@ -6,7 +6,7 @@ import pytest
 from helpers.trip_files import assert_reads_as, recorded, said, saved, true_trips
 
 from hailsim.scenarios import DataError, read_trips
-from hailsim.scenarios.history import history_lags
+from hailsim.scenarios.readers.history import history_lags
 
 ZONE = "America/New_York"
 

@@ -8,7 +8,7 @@ import pytest
 from helpers.roads import fit, floyd_warshall, grid_town, node_times, save_tables
 
 from hailsim.scenarios import DataError, read_trips
-from hailsim.scenarios.plane import Plane
+from hailsim.scenarios.readers.plane import Plane
 from hailsim.scenarios.travel import build_travel
 
 NODES, EDGES = grid_town()

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
-from ...plane import Floats, Plane
-from ...readers import read_table
-from ..network import Network, largest_part, pair_keys
-from ..planar import straight_metres
-from . import columns
-from .columns import amounts, find_column, id_keys, listed, with_header
+from ..readers import read_table
+from ..readers.errors import DataError
+from ..readers.plane import Floats, Plane
+from . import file_columns as columns
+from .file_columns import amounts, find_column, id_keys, listed, with_header
 from .graphml import read_graphml
-from .nodes import node_positions
+from .network import Network, largest_part, pair_keys
+from .node_files import node_positions
+from .planar import straight_metres
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".xlsx"}
 _NODE_FILE, _EDGE_FILE = r"node|vertex|vertices|junction|point", r"edge|link|arc|road|street"

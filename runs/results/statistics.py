@@ -1,10 +1,13 @@
 """Paired differences from a baseline policy. The unit is the run or the day, never the rider."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
-from ...scenarios.plane import Floats
-from .intervals import t_interval
+from ...scenarios.readers.plane import Floats
 
 METRICS = (
     *("wait_mean_s", "wait_p50_s", "wait_p90_s", "wait_p95_s", "wait_p99_s", "wait_max_s"),
@@ -79,3 +82,26 @@ def _mean(values: Floats) -> Floats:
     """Along the last axis, without the NaNs. Unlike NumPy's, it is silent when all are NaN."""
     counts = np.isfinite(values).sum(axis=-1)
     return np.asarray(np.nansum(values, axis=-1) / np.where(counts, counts, np.nan))
+
+
+class Interval(NamedTuple):
+    """A mean and its bounds. The bounds are NaN with fewer than two values."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def t_interval(values: ArrayLike, *, family: int = 1) -> Interval:
+    """The 95% interval for the mean of independent values; NaNs are left out.
+
+    With `family` > 1 it is widened (Bonferroni) so that that many such intervals hold at once.
+    """
+    sample = np.asarray(values, dtype=float)
+    sample = sample[~np.isnan(sample)]
+    if len(sample) < 2:
+        return Interval(float(sample[0]) if len(sample) else np.nan, np.nan, np.nan)
+    mean = float(sample.mean())
+    quantile = stdtrit(len(sample) - 1, 1 - 0.025 / family)
+    half = float(quantile * sample.std(ddof=1) / np.sqrt(len(sample)))
+    return Interval(mean, mean - half, mean + half)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .comparisons import FEWEST_UNITS, JUDGED, family_size, unit_is_the_day
+from .statistics import FEWEST_UNITS, JUDGED, family_size, unit_is_the_day
 
 _UNSERVED_GAP = 0.002
 _MOSTLY = 0.5

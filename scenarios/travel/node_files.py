@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
-from ...plane import Floats
-from ...readers.zones.gis import to_lon_lat
-from .columns import find_column, id_keys, listed, numbers
+from ..readers.errors import DataError
+from ..readers.plane import Floats
+from ..readers.zones.gis import to_lon_lat
+from .file_columns import find_column, id_keys, listed, numbers
 
 _ID = (r"(?:node|vertex)(?:id|no|number|index)?", r"osmid|id|n", r"index|name|key|fid|unnamed0|")
 _LATITUDE = r"(?:node)?lat(?:itude)?(?:deg|degrees)?"

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...scenarios import TripData
-from ...scenarios.history import Window, history_lags
 from ...scenarios.readers import ReadOptions, parse_times
-from ..errors import SettingsError
+from ...scenarios.readers.history import Window, history_lags
+from ..settings.errors import SettingsError
 from ..settings.model import Settings
 from ..settings.values import format_seconds
 

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import SettingsError
-from ..progress import say
-from ..store.folder import write_atomically
-from ..store.run_files import read_metrics
+from ..results.console import say
+from ..results.folder import write_atomically
+from ..results.run_files import read_metrics
+from ..settings.errors import SettingsError
 from .run import Outcome, Run, carry_out, own_source
 
 Outcomes = Generator[tuple[Run, Outcome], None, None]

@@ -11,8 +11,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...scenarios.readers.files.sources import RESULTS_MARKER
-from ..errors import SettingsError
-from ..progress import say
+from ..settings.errors import SettingsError
+from .console import say
 
 SAVED_TRIPS = "trips-{}.parquet"
 """The name of trips that were passed as a DataFrame."""

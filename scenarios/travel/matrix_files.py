@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ...errors import DataError
-from ...plane import Floats, Plane
-from ...readers import Zones, read_table, read_zones
-from ..network import Ints
-from . import columns
-from .columns import amounts, find_column, id_keys, listed, numbers, with_header
+from ..readers import Zones, read_table, read_zones
+from ..readers.errors import DataError
+from ..readers.plane import Floats, Plane
+from . import file_columns as columns
+from .file_columns import amounts, find_column, id_keys, listed, numbers, with_header
+from .network import Ints
 
 # A dense table of this many zones squared takes 512 MB.
 MAX_ZONES = 8_000

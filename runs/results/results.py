@@ -10,16 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from ...scenarios.plane import Plane
+from ...scenarios.readers.plane import Plane
 from ...sim import Log
-from ..errors import SettingsError
-from ..metrics.places import by_area, by_time
+from ..settings.errors import SettingsError
 from ..settings.files import read_toml
 from ..settings.values import parse_seconds
-from ..statistics.comparisons import paired_comparisons
-from ..statistics.verdict import Verdict, judge
 from .folder import runs_folder, write_atomically
+from .places import by_area, by_time
 from .run_files import read_log, read_metrics, read_riders
+from .statistics import paired_comparisons
+from .verdict import Verdict, judge
 
 SETTINGS_FILE = "experiment.toml"
 RECORD_FILE = "record.json"

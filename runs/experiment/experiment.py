@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -16,14 +17,16 @@ from ...scenarios.demand import ForecastSource
 from ...scenarios.readers.inputs import TripSource, as_parquet
 from ...sim import limits
 from ...sim.world import Rules, Shifts, World
-from ..errors import SettingsError
-from ..execution import plugins
-from ..execution.run import Run
-from ..settings.files import settings_from
+from ..results.console import say
+from ..results.folder import SAVED_TRIPS, claim_folder, digest, write_atomically
+from ..results.results import SETTINGS_FILE
+from ..settings.errors import SettingsError
+from ..settings.files import settings_from, to_toml
 from ..settings.model import MAX_RUNS, SWEEPS, Settings
 from ..settings.policy_names import OBJECT, labels
 from ..settings.values import format_patience, format_seconds
-from ..store.folder import SAVED_TRIPS, digest
+from . import plugins
+from .run import Run
 from .shifts import read_shifts, scaled, shifts_from
 from .windows import Day, choose_warmup, read_days
 from .worlds import build_worlds, fit_travel, sensible_fleet, world_identity
@@ -239,3 +242,50 @@ def _load_rebalancer(settings: Settings, objects: dict[str, Function]) -> plugin
         return None
     spec = settings.rebalancer or plugins.REBALANCER.built_in[0]
     return plugins.load(plugins.REBALANCER, spec, labels((spec,))[0], objects)
+
+
+@contextmanager
+def opened(
+    experiment: Experiment,
+    out: str | Path | None,
+    *,
+    kind: str,
+    identity: str,
+    outputs: Sequence[str],
+) -> Iterator[Path]:
+    """Say what will be simulated, claim the output folder and save the settings in it.
+
+    The default folder is named by the settings, so that the same command finds it again.
+    """
+    settings = experiment.settings
+    # Relative to the settings file, which lies beside them.
+    saved = to_toml(settings.model_copy(update={"trips": (*settings.trips, *experiment.frames)}))
+    default = Path("results") / f"{kind}-{experiment.name}-{digest(saved)[:8]}"
+    folder = Path(out).expanduser() if out is not None else default
+    with claim_folder(folder, kind=kind, identity=saved + identity, outputs=outputs):
+        for line in _description(experiment):
+            say(line)
+        for name, table in experiment.frames.items():
+            write_atomically(folder / name, table)
+        write_atomically(folder / SETTINGS_FILE, saved)
+        yield folder
+
+
+def what_was_read(rows: int, trips: int, dropped: dict[str, int]) -> str:
+    """The counts of rows in a sentence or two."""
+    reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+    return f"Read {rows:,} rows and kept {trips:,} trips." + (reasons and f" Dropped: {reasons}.")
+
+
+def _description(experiment: Experiment) -> list[str]:
+    inputs, settings = experiment.inputs, experiment.settings
+    speed = f" at {settings.speed:g} km/h" if settings.speed else ""
+    return [
+        what_was_read(inputs["rows"], inputs["trips"], inputs["dropped"]),
+        *inputs["assumed"],
+        f"Simulating {format_seconds(settings.duration)} with a warm-up of "
+        f"{format_seconds(settings.warmup or 0)}, batches of "
+        f"{', '.join(map(format_seconds, settings.batch))}, patience of "
+        f"{', '.join(map(format_patience, settings.patience))} and "
+        f"{settings.travel} travel{speed}.",
+    ]

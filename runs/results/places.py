@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...scenarios.plane import Plane
+from ...scenarios.readers.plane import Plane
 
 AREA_M = 1000.0
 SLOT_S = 900.0

@@ -14,9 +14,9 @@ from ...sim import LimitError
 from ...sim.answers import PolicyError, describe
 from ...sim.engine import Dispatcher, simulate
 from ...sim.world import Rules, World
-from ..metrics import run_metrics
-from ..store.folder import digest
-from ..store.run_files import run_files
+from ..results.folder import digest
+from ..results.metrics import run_metrics
+from ..results.run_files import run_files
 from .plugins import Plugin
 
 Outcome = dict[str, bytes] | str
@@ -47,7 +47,7 @@ class Run:
 @cache
 def own_source() -> str:
     """A digest of the part of hailsim's code that decides a run's log and figures."""
-    packages = ("hailsim.policies", "hailsim.scenarios", "hailsim.sim", "hailsim.runs.metrics")
+    packages = ("hailsim.policies", "hailsim.scenarios", "hailsim.sim", "hailsim.runs.results")
     folders = [Path(sys.modules[package].__path__[0]) for package in packages]
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     return digest(*(file.read_text(encoding="utf-8") for file in files))

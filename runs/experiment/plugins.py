@@ -12,9 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from ... import policies
 from ...scenarios.readers import did_you_mean
-from ..errors import SettingsError
+from ..results.folder import digest
+from ..settings.errors import SettingsError
 from ..settings.policy_names import OBJECT, file_and_rest, split_options
-from ..store.folder import digest
 from . import user_code
 
 Function = Callable[..., Any]

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ...scenarios.demand import Forecaster, ForecastSource, Pickups, Requests
-from ...scenarios.plane import Floats, Plane
 from ...scenarios.readers.columns.roles import ZONE_ID, given_roles
+from ...scenarios.readers.plane import Floats, Plane
 from ...scenarios.travel import FittedTravel, Travel, build_travel
 from ...sim.world import World
+from ..results.folder import digest
 from ..settings.model import Settings
-from ..store.folder import digest
 from .windows import Day
 
 _RECENT_S = 1800.0

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, ParseError, iterparse
 
 import pandas as pd
 
-from ...errors import DataError
-from ...readers import read_text
+from ..readers import read_text
+from ..readers.errors import DataError
 
 Attributes = dict[str, str | None]
 

@@ -1,5 +1,8 @@
 """Notes and progress for the person waiting. They go to standard error, to keep `--json` pure."""
 
+import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -41,3 +44,8 @@ def progress(what: str, total: int) -> Iterator[Callable[[float], None]]:
             say(f"{what}: {int(done)} of {total}")
 
     yield show
+
+
+def command_line(words: list[str]) -> str:
+    """The words as one line. Windows' shell does not know single quotes."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
-from ...plane import Floats
-from ...readers import parse_numbers
-from ...readers.columns.names import squeezed
-from ...readers.values.numbers import id_text
+from ..readers import parse_numbers
+from ..readers.columns.names import squeezed
+from ..readers.errors import DataError
+from ..readers.plane import Floats
+from ..readers.values.numbers import id_text
 
 _TIME_UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "milliseconds": 0.001}
 _LENGTH_UNITS = {"metres": 1.0, "kilometres": 1000.0, "miles": 1609.344, "feet": 0.3048}

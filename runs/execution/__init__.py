@@ -1,1 +1,0 @@
-"""Carrying out runs: here, in local processes or on Dask."""

@@ -1,1 +1,0 @@
-"""How sure a difference between policies is."""

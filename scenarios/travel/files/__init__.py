@@ -1,1 +1,0 @@
-"""Road networks and time matrices, read from the files that people have."""
