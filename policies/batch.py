@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from .matching import Floats as Floats
+from .matching import Indices as Indices
+
 Pairs = tuple[Indices, Indices]
 """Rider indices and driver indices, as `scipy.optimize.linear_sum_assignment` returns them."""
 

@@ -9,7 +9,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from ..batch import Floats, Indices
+from .arrays import Floats, Indices
 
 _Policy = TypeVar("_Policy", bound=Callable[..., object])
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..batch import Floats, Indices
-from ..matching import kernels
+from ..matching import Floats, Indices, kernels
 from .problem import Problem
 from .programs import Clock, Program
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..batch import Indices
+from ..matching import Indices
 from .adversary import Worst, filled, worst_found
 from .descent import descend
 from .explicit import OPTIMAL, THREEFOLD

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..batch import Indices
+from ..matching import Indices
 from .adversary import worst_bounded
 from .instance import Instance, InstanceError
 from .problem import Problem

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..batch import Floats, Indices
+from ..matching import Floats, Indices
 from .descent import descend, within
 from .problem import OBJECTIVES, Answer, Plan, Problem, better, cheapest, reaches
 from .programs import Clock, Program

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..batch import Indices
-from ..matching import Graph
+from ..matching import Graph, Indices
 from .one_scenario import each_alone, one_scenario
 from .problem import Answer, Plan, Problem, better, cheapest, reaches
 

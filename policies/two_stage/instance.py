@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..batch import Floats, Indices
+from ..matching import Floats, Indices
 
 _LARGEST = 1e15  # Beyond this, sums lose whole units and HiGHS takes a cost for infinite.
 

@@ -7,8 +7,7 @@ while w falls, and only the riders whose edge has become too long are matched ag
 
 import numpy as np
 
-from ..batch import Indices
-from ..matching import Matching
+from ..matching import Indices, Matching
 from .problem import Plan, Problem, reaches
 
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..batch import Floats, Indices
-from ..matching import Matching
+from ..matching import Floats, Indices, Matching
 from .problem import Plan, Problem
 
 

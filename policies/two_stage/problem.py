@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..batch import Floats, Indices
-from ..matching import Graph, Matching
+from ..matching import Floats, Graph, Indices, Matching
 from .instance import Instance, InstanceError
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csc_array
 
-from ..batch import Floats, Indices
+from ..matching import Floats, Indices
 
 
 class Clock:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from sys import maxsize
 from time import process_time
 
-from ..batch import Indices
-from ..matching import kernels
+from ..matching import Indices, kernels
 from . import budget, explicit
 from .adversary import worst_bounded
 from .descent import descend

@@ -9,7 +9,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from ..batch import Floats
+from ..matching import Floats
 from .problem import Answer, Plan, Problem, cheapest, reaches
 
 Probe = Callable[[float, float], tuple[float, Plan | None]]
