@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..matching import Indices
-from .adversary import Worst, filled, worst_found
 from .descent import descend
+from .evaluation import Worst, filled_to_k, worst_found
 from .explicit import OPTIMAL, THREEFOLD
 from .one_scenario import one_scenario
 from .problem import Answer, Plan, Problem, cheapest, reaches
@@ -26,7 +26,7 @@ def paper_algorithm(problem: Problem, otherwise: Callable[[Problem], Answer]) ->
     if surplus == 0:
         # Any k riders keep the guarantee. Evenly spaced ones resemble the universe.
         plan = one_scenario(problem, spread(problem.universe, k))
-        return Answer(_attacked(problem, plan.drivers), plan.cost, THREEFOLD)
+        return Answer(_worst_case(problem, plan.drivers), plan.cost, THREEFOLD)
     if k == 1:
         return Answer(_single_rider(problem), guarantee=THREEFOLD)
     if surplus < k and 2 * k * k <= size:
@@ -62,7 +62,7 @@ def generate(
         settled = reaches(worst.cost, plan.second) or reaches(best.cost, bound)
         if settled or len(scenarios) == rounds or stop():
             return Answer(best, bound)
-        scenarios.append(filled(problem, plan.drivers, worst))
+        scenarios.append(filled_to_k(problem, plan.drivers, worst))
         plan, listed_bound, _ = master(problem.against(scenarios), plan)
         bound = max(bound, listed_bound)
 
@@ -81,7 +81,7 @@ def _facing(problem: Problem, plan: Plan, scenario: Indices) -> Plan:
     return plan._replace(second=problem.serve(scenario, plan.drivers, at_least=plan.second))
 
 
-def _attacked(problem: Problem, drivers: Indices) -> Plan:
+def _worst_case(problem: Problem, drivers: Indices) -> Plan:
     return Plan(drivers, problem.first_cost(drivers), worst_found(problem, drivers).cost)
 
 
@@ -91,7 +91,7 @@ def _single_rider(problem: Problem) -> Plan:
     riders = problem.universe[np.argsort(-nearest, kind="stable")]
     distances = problem.between(riders, riders)
     guess, plans = float(nearest.max()), []
-    highest = _attacked(problem, problem.myopic).second  # OPT2 is no larger.
+    highest = _worst_case(problem, problem.myopic).second  # OPT2 is no larger.
     while reaches(guess, highest):
         apart, left = [], np.ones(len(riders), bool)
         while left.any():
@@ -99,11 +99,11 @@ def _single_rider(problem: Problem) -> Plan:
             left &= distances[apart[-1]] > 2 * guess * (1 + 1e-12)
             left[apart[-1]] = False
         if len(apart) <= problem.spare:
-            plans.append(_attacked(problem, one_scenario(problem, riders[apart]).drivers))
+            plans.append(_worst_case(problem, one_scenario(problem, riders[apart]).drivers))
         # The choice stays as it is until two of the chosen come within reach of each other.
         gaps = distances[np.ix_(apart, apart)][np.triu_indices(len(apart), 1)]
         guess = gaps.min(initial=np.inf) / 2
-    return cheapest(plans or [_attacked(problem, problem.myopic)])
+    return cheapest(plans or [_worst_case(problem, problem.myopic)])
 
 
 def _small_surplus(problem: Problem, k: int) -> Plan:
@@ -115,4 +115,4 @@ def _small_surplus(problem: Problem, k: int) -> Plan:
     proxies = problem.against([core, outliers])
     groups = (np.concatenate([core, outliers[:count]]) for count in range(len(outliers) + 1))
     best = cheapest(proxies.plan(one_scenario(problem, rows).drivers) for rows in groups)
-    return _attacked(problem, best.drivers)
+    return _worst_case(problem, best.drivers)

@@ -1,17 +1,24 @@
-"""What a first-stage decision costs, and which scenario is to blame."""
+"""What a first-stage decision costs, and which scenario is to blame.
+
+Under a budget that takes a search for the worst k riders of the universe. By Hall's theorem, some
+k riders cannot all be served within w exactly when at most k riders have fewer drivers within w
+than their own number. Finding such a crowd is NP-hard.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ..matching import Indices
-from .adversary import worst_bounded
+from ..matching import Floats, Indices, kernels
+from .exact import Clock, Program
 from .instance import Instance, InstanceError
 from .problem import Problem
-from .programs import Clock
 
 _SMALL_UNIVERSE = 40
+_STEPS = 5  # Of bisection on the level at which a crowd is sought.
+_SEEDS = 3  # Crowds grown at each level.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,3 +105,122 @@ def _checked(instance: Instance, assignment: ArrayLike) -> Indices:
     for driver in np.flatnonzero(np.bincount(chosen) > 1)[:1]:
         raise InstanceError(f"The assignment gives driver {driver} to more than one rider.")
     return chosen
+
+
+class Worst(NamedTuple):
+    """The worst riders found and their cost. No scenario costs more than `at_most`."""
+
+    riders: Indices
+    cost: float
+    at_most: float
+
+
+def worst_found(problem: Problem, taken: Indices) -> Worst:
+    """A quick search. It is exact when the whole universe's bottleneck is due to k or fewer."""
+    graph, k = problem.graph, problem.k
+    if not k:
+        return Worst(problem.universe[:0], 0.0, 0.0)
+    price = graph.price(taken, stage=1)
+    at_most, crowd = graph.add_narrowest(graph.empty(), problem.universe, price=price)
+    if len(crowd) <= k:
+        return Worst(np.sort(crowd) if len(crowd) else problem.universe[:1], at_most, at_most)
+    costs = _spare_costs(problem, taken)
+    loneliest = problem.universe[[costs.min(axis=1).argmax()]]
+    worst = Worst(loneliest, problem.serve(loneliest, taken), at_most)
+    if k == 1:
+        return worst._replace(at_most=worst.cost)
+    high = min(at_most, float(costs.max()))
+    for _ in range(_STEPS):
+        level = (worst.cost + high) / 2
+        for riders in _crowds(problem, costs <= level, k):
+            cost = problem.serve(riders, taken, at_least=worst.cost)
+            if cost > worst.cost:
+                worst = Worst(riders, cost, at_most)
+        high = level if worst.cost <= level else max(high, worst.cost)
+    return worst
+
+
+def worst_bounded(problem: Problem, taken: Indices, clock: Clock | None) -> Worst:
+    """`worst_found` with a tighter upper bound; with a clock, exact unless the time runs out."""
+    worst = worst_found(problem, taken)
+    if worst.cost == worst.at_most or problem.k is None:
+        return worst
+    costs = _spare_costs(problem, taken)
+    worst = worst._replace(at_most=_upper_bound(problem, taken, costs, problem.k))
+    while clock is not None and worst.cost < worst.at_most and not clock.expired():
+        crowd = _find_crowd(costs <= worst.cost, problem.k, clock)
+        if crowd is None:
+            break
+        if not len(crowd):
+            return worst._replace(at_most=worst.cost)
+        riders = problem.universe[crowd]
+        worst = Worst(riders, problem.serve(riders, taken), worst.at_most)
+    return worst
+
+
+def filled_to_k(problem: Problem, taken: Indices, worst: Worst) -> Indices:
+    """The worst riders, made up to k with those who have the fewest spare drivers near.
+
+    A plan that suits the worst riders alone merely moves the shortage next door.
+    """
+    near = np.count_nonzero(_spare_costs(problem, taken) <= worst.cost, axis=1)
+    near[worst.riders - problem.graph.split] = -1
+    return problem.universe[np.sort(np.argsort(near, kind="stable")[: problem.k])]
+
+
+def _spare_costs(problem: Problem, taken: Indices) -> Floats:
+    return np.delete(problem.graph.cost[problem.graph.split :], taken, axis=1)
+
+
+def _crowds(problem: Problem, near: NDArray[np.bool_], k: int) -> list[Indices]:
+    """Groups of up to k riders with few drivers near them, grown from different riders."""
+    degree = np.count_nonzero(near, axis=1)
+    rows = np.flatnonzero(degree < k)  # A rider with k drivers near is in no such crowd.
+    near, degree = near[rows], degree[rows]
+    reaches = np.ascontiguousarray(near[:, near.any(axis=0)].T)
+    fresh = np.ones(len(rows), bool)
+    groups: list[Indices] = []
+    while fresh.any() and len(groups) < _SEEDS:
+        seed = np.flatnonzero(fresh)[degree[fresh].argmin()]
+        chosen = kernels().gather(reaches, degree, seed, min(k, len(rows)))
+        fresh[chosen] = False
+        groups.append(problem.universe[np.sort(rows[chosen])])
+    return groups
+
+
+def _upper_bound(problem: Problem, taken: Indices, costs: Floats, k: int) -> float:
+    """Within w, a rider with k drivers is always served. If all others can be at once, w holds."""
+    kth = np.partition(costs, k - 1, axis=1)[:, k - 1]
+    matching, price = problem.graph.empty(), problem.graph.price(taken, stage=1)
+    level = 0.0
+    for row in np.argsort(-kth, kind="stable"):
+        rider = problem.universe[[row]]
+        raised, _ = problem.graph.add_narrowest(matching, rider, level=level, price=price)
+        if raised >= kth[row]:
+            return max(float(kth[row]), level)
+        level = raised
+    return level
+
+
+def _find_crowd(near: NDArray[np.bool_], k: int, clock: Clock) -> Indices | None:
+    """At most k rows with fewer columns `near` them than their number.
+
+    Empty if there are no such rows, and None if the time ran out first.
+    """
+    rows = np.flatnonzero(near.sum(axis=1) < k)
+    if not len(rows):
+        return rows
+    rider, driver = near[rows].nonzero()
+    program = Program()
+    comes, needed = program.variables(len(rows), whole=True), program.variables(near.shape[1])
+    links = program.constraints(len(rider), high=0)
+    program.add(links, comes[rider])
+    program.add(links, needed[driver], -1)
+    program.add(program.constraints(1, high=k), comes)
+    shortage = program.constraints(1, low=1)
+    program.add(shortage, comes)
+    program.add(shortage, needed, -1)
+    values, bound = program.solve(clock)
+    if values is None:
+        return rows[:0] if bound == np.inf else None
+    return rows[values[comes] > 0.5]

@@ -120,6 +120,11 @@ def as_points(name: str, value: ArrayLike) -> Floats:
     return table.reshape(-1, 2)
 
 
+def uniform(count: int) -> Floats:
+    """Equal probabilities for so many scenarios."""
+    return np.full(count, 1 / max(count, 1))
+
+
 def _shortest_sums(left: Floats, right: Floats) -> Floats:
     """For each row of `left` and of `right`, the least sum of two entries in one column."""
     sums = [(right + row).min(axis=1, initial=np.inf) for row in left]
@@ -198,7 +203,7 @@ def _budget(k: object, has_universe: bool, size: int) -> int | None:
 
 def _probabilities(given: ArrayLike | None, count: int) -> Floats:
     if given is None:
-        return np.full(count, 1 / max(count, 1))
+        return uniform(count)
     shares = _numbers("probabilities", given)
     if shares.shape != (count,):
         raise InstanceError(

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from ..matching import Floats, Graph, Indices, Matching
-from .instance import Instance, InstanceError
+from .instance import Instance, InstanceError, uniform
 
 
 class Objective(NamedTuple):
@@ -85,8 +85,7 @@ class Problem:
         self.universe: Indices = np.arange(graph.split, len(graph.cost))
         self.spare: int = graph.cost.shape[1] - graph.split
         self.scenarios = tuple(scenarios)
-        equal = np.full(len(scenarios), 1 / max(len(scenarios), 1))
-        self.probabilities: Floats = equal if probabilities is None else probabilities
+        self.probabilities = uniform(len(scenarios)) if probabilities is None else probabilities
         self.k = k
         self.solved: dict[bytes, Plan] = {}
         """The optima against single scenarios so far, shared with the copies of `against`."""
@@ -119,7 +118,7 @@ class Problem:
         self.floor  # noqa: B018 (computed before the copy, so that all copies share it)
         other = copy(self)
         other.scenarios, other.k = tuple(scenarios), k
-        other.probabilities = np.full(len(scenarios), 1 / max(len(scenarios), 1))
+        other.probabilities = uniform(len(scenarios))
         other.objective = self.objective._replace(expected=False)
         return other
 
@@ -178,7 +177,11 @@ class Problem:
         edges = self.graph.cost[self.riders, drivers]
         if self.objective.first == "max":
             return float(edges.max(initial=0))
-        return float(edges.sum()) / (max(len(edges), 1) if self.objective.first == "mean" else 1)
+        return self.first_from_total(float(edges.sum()))
+
+    def first_from_total(self, total: float) -> float:
+        """The first stage's cost under an objective that adds up its edges."""
+        return total / (max(len(self.riders), 1) if self.objective.first == "mean" else 1)
 
     def serve(self, scenario: Indices, taken: Indices, at_least: float = 0.0) -> float:
         """The scenario's cost without the drivers `taken`, or `at_least`, which saves time."""

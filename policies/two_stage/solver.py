@@ -7,14 +7,12 @@ from time import process_time
 
 from ..matching import Indices, kernels
 from . import budget, explicit
-from .adversary import worst_bounded
 from .descent import descend
-from .evaluation import Evaluation, assess
-from .exact import exact, integer_program
+from .evaluation import Evaluation, assess, worst_bounded
+from .exact import Clock, exact, integer_program
 from .instance import Instance, InstanceError
 from .one_scenario import each_alone, one_scenario
 from .problem import Answer, Plan, Problem, cheapest, reaches
-from .programs import Clock
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

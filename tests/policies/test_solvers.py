@@ -14,9 +14,8 @@ from helpers.two_stage import (
 
 from hailsim.policies import Instance, InstanceError, evaluate, solve
 from hailsim.policies.two_stage import evaluation
-from hailsim.policies.two_stage.exact import integer_program
+from hailsim.policies.two_stage.exact import Clock, integer_program
 from hailsim.policies.two_stage.problem import Problem
-from hailsim.policies.two_stage.programs import Clock
 
 OBJECTIVES = ["tsrmb", "tsrbb", "tssmb", "tsrm"]
 METHODS = ["greedy", "tsrmb", "budgeted", "descent", "exact", "ip"]
