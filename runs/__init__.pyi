@@ -25,5 +25,5 @@ from .sizing import Sizing as Sizing
 from .sizing import size as size
 from .solving import read_instance as read_instance
 from .solving import solve as solve
-from .studies.running import Study as Study
+from .studies.outputs import Study as Study
 from .studies.running import study as study

@@ -41,7 +41,7 @@ def study_command(as_json: bool, **flags: Any) -> None:
     interval, beside the paper's figure for Shenzhen. The same command again finishes an
     interrupted study.
     """
-    from ..studies.printing import as_json_text, as_text
+    from ..studies.outputs import as_json_text, as_text
     from ..studies.running import study
 
     result = study(**given(flags))

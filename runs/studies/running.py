@@ -1,46 +1,33 @@
 """`study`: run the paper's experiments, and store their tables and figure."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 from ...scenarios import read_trips, synthetic_city
 from ...scenarios.readers import validated
-from ..experiment.experiment import Trips
+from ..experiment.experiment import Trips, what_was_read
 from ..experiment.run import own_source
 from ..results.console import progress, say
 from ..results.folder import claim_folder, digest, write_atomically
 from ..settings.errors import SettingsError
-from . import notes as wording
-from .draws import draw
-from .figure import draw_figure
-from .protocols import many_stages, two_stages
-from .ratios import MANY_STAGES, TWO_STAGES, by_window, overall, with_ratios
+from .outputs import OUTPUTS, Study, store
+from .protocols import (
+    by_window,
+    draw,
+    many_stages,
+    overall,
+    ratios_of,
+    sample_notes,
+    two_stages,
+    with_ratios,
+)
 from .settings import StudySettings
-from .windows import Window, read_windows
+from .windows import Window, read_windows, window_notes
 
 # A study resumes from a file of its own, as people open and save the CSV files in spreadsheets.
 _FINISHED = ".finished.parquet"
-_OUTPUTS = ("study.toml", "samples.csv", "windows.csv", "summary.csv", "study.png", _FINISHED)
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """The tables of a study, as they are stored in `folder`."""
-
-    folder: Path
-    summary: pd.DataFrame
-    """A row for each ratio: its mean over the windows, a 95% interval, and the paper's figure."""
-    windows: pd.DataFrame
-    """A row for each window, as in the paper's tables."""
-    samples: pd.DataFrame
-    """A row for each sample, with its costs in metres."""
-    settings: dict[str, Any]
-    notes: list[str]
-    """What was derived or assumed, and any optimum that is not proven."""
 
 
 def study(trips: Trips = None, *, out: str | Path | None = None, **settings: Any) -> Study:
@@ -52,26 +39,29 @@ def study(trips: Trips = None, *, out: str | Path | None = None, **settings: Any
     given = {name: value for name, value in settings.items() if value is not None}
     chosen = validated(StudySettings, given, SettingsError)
     data = read_trips(synthetic_city() if trips is None else trips, chosen)
-    notes = wording.on_reading(data, synthetic=trips is None)
+    if trips is None:
+        notes = ["The trips are those of the built-in synthetic city."]
+    else:
+        notes = [what_was_read(data.rows, data.trips, data.dropped), *data.assumed]
     windows = read_windows(data, chosen, notes)
-    notes += wording.on_windows(windows, chosen)
+    notes += window_notes(windows, chosen)
 
     plain = chosen.model_dump(mode="json", exclude_none=True)
     plain |= {"drivers_per_rider": chosen.fleet_ratio}
     identity = digest(repr(plain), *map(_fingerprint, windows))
     name = f"study-{'synthetic' if trips is None else 'trips'}-{identity[:8]}"
     folder = Path("results", name) if out is None else Path(out).expanduser()
-    with claim_folder(folder, kind="study", identity=identity + _code(), outputs=_OUTPUTS):
+    outputs = (*OUTPUTS, _FINISHED)
+    with claim_folder(folder, kind="study", identity=identity + _code(), outputs=outputs):
         for note in notes:
             say(note)
         samples = _measure(windows, chosen, folder / _FINISHED)
-        for note in (caveats := wording.on_samples(samples, chosen)):
+        for note in (caveats := sample_notes(samples, chosen)):
             say(note)
-        ratios = TWO_STAGES if chosen.two_stage else MANY_STAGES
-        table = by_window(samples, ratios)
-        summary = overall(table, samples, ratios)
+        table = by_window(samples, ratios_of(chosen))
+        summary = overall(table, samples, ratios_of(chosen))
         result = Study(folder, summary, table, samples, plain, notes + caveats)
-        _store(result, [str(file) for file in data.files], synthetic=trips is None)
+        store(result, [str(file) for file in data.files], synthetic=trips is None)
     return result
 
 
@@ -100,7 +90,7 @@ def _measure(windows: list[Window], settings: StudySettings, path: Path) -> pd.D
             for sample in range(settings.samples):
                 rows.append(_one_sample(window, stages, sample, settings))
                 show(done * settings.samples + sample + 1)
-            new = with_ratios(pd.DataFrame(rows), TWO_STAGES if settings.two_stage else MANY_STAGES)
+            new = with_ratios(pd.DataFrame(rows), ratios_of(settings))
             samples = pd.concat([samples, new], ignore_index=True) if len(samples) else new
             write_atomically(path, samples.to_parquet(index=False))
     return samples
@@ -120,13 +110,3 @@ def _one_sample(
         "drivers": len(drawn.drivers),
         **costs,
     }
-
-
-def _store(result: Study, files: list[str], *, synthetic: bool) -> None:
-    record = {"trips": files, "notes": result.notes, **result.settings}
-    write_atomically(result.folder / "study.toml", tomli_w.dumps(record))
-    write_atomically(result.folder / "samples.csv", result.samples.to_csv(index=False))
-    write_atomically(result.folder / "windows.csv", result.windows.to_csv(index=False))
-    write_atomically(result.folder / "summary.csv", result.summary.to_csv(index=False))
-    figure = draw_figure(result.summary, result.windows, result.samples, synthetic=synthetic)
-    write_atomically(result.folder / "study.png", figure)

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from hailsim.runs import SettingsError, study
 from hailsim.runs.cli.main import main
-from hailsim.runs.studies import running
+from hailsim.runs.studies import outputs, running
 from hailsim.scenarios import synthetic_city
 
 SMALL = {"start": ["2024-04-15 09:00", "2024-04-15 18:00"], "samples": 2, "riders": 6}
@@ -28,7 +28,7 @@ def finished(trips, tmp_path_factory):
 
 @pytest.fixture
 def no_figure(monkeypatch):
-    monkeypatch.setattr(running, "draw_figure", lambda *_, **__: b"")
+    monkeypatch.setattr(outputs, "draw_figure", lambda *_, **__: b"")
 
 
 def test_every_column_of_the_papers_tables_is_stored(finished):
