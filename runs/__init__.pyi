@@ -3,7 +3,6 @@ from .dashboard.outputs import report as report
 from .dashboard.plots import plot_difference_map as plot_difference_map
 from .dashboard.plots import plot_fallbacks as plot_fallbacks
 from .dashboard.plots import plot_fleet as plot_fleet
-from .dashboard.plots import plot_instance as plot_instance
 from .dashboard.plots import plot_lorenz as plot_lorenz
 from .dashboard.plots import plot_metric as plot_metric
 from .dashboard.plots import plot_queue as plot_queue
@@ -23,6 +22,7 @@ from .settings.errors import RunError as RunError
 from .settings.errors import SettingsError as SettingsError
 from .sizing import Sizing as Sizing
 from .sizing import size as size
+from .solution_plot import plot_instance as plot_instance
 from .solving import read_instance as read_instance
 from .solving import solve as solve
 from .studies.outputs import Study as Study

@@ -64,7 +64,7 @@ def solve_command(
     from ..solving import solve
 
     if plot is not None:
-        from ..dashboard.outputs import picture_format, save_instance
+        from ..solution_plot import picture_format, save_instance
 
         picture = Path(plot or f"results/{file.stem}-{method}.png").expanduser()
         picture_format(picture)  # A wrong name is refused before a long solve.

@@ -6,9 +6,9 @@ from pathlib import PurePath
 import numpy as np
 
 from ..results.statistics import unit_is_the_day
-from .figures.sweeps import Sweep
 from .measures import counted, percent
-from .style import label
+from .scores import Sweep
+from .style import ALERT, MUTED, label
 from .view import View
 
 ORACLE = "ORACLE forecast"
@@ -143,3 +143,7 @@ def stamp(view: View, sweep: Sweep | None = None) -> str:
         ORACLE if peeking.all() else f"partly {ORACLE}" if peeking.any() else "",
     ]
     return " · ".join(filter(None, marks))
+
+
+def stamp_colour(text: str) -> str:
+    return ALERT if ORACLE in text else MUTED

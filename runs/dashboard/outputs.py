@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...policies import Solution
 from ..results.console import command_line, say
 from ..results.folder import write_atomically
 from ..results.results import Results, load_results, write_tables
 from ..settings.errors import SettingsError
 from ..settings.values import as_list
-from ..solving import Source
 
 FORMATS = ("png", "pdf", "svg")
 
@@ -58,36 +56,16 @@ def draw_or_warn(results: Results, formats: Sequence[str]) -> None:
 
 def _draw(results: Results, formats: Sequence[str], case: str | None) -> list[Path]:
     # Imported here, so that a comparison without dashboards does not wait for matplotlib.
-    from .page.html import page
-    from .sheet import sheet
+    from .overview import overview
+    from .report import html_report
     from .style import figure_bytes, house_style
     from .view import View
 
     view = View(results, case)
     paths = [results.folder / f"dashboard.{kind}" for kind in formats]
     with house_style():
-        figure = sheet(view)
+        figure = overview(view)
         for path, kind in zip(paths, formats, strict=True):
             write_atomically(path, figure_bytes(figure, kind))
-        write_atomically(results.folder / "report.html", page(view))
+        write_atomically(results.folder / "report.html", html_report(view))
     return [*paths, results.folder / "report.html"]
-
-
-def picture_format(path: Path) -> str:
-    """The format that a picture's name asks for."""
-    if (kind := path.suffix.lower().lstrip(".")) not in FORMATS:
-        raise SettingsError(f"Cannot draw {path}. End its name with .png, .pdf or .svg.")
-    return kind
-
-
-def save_instance(instance: Source, solution: Solution, path: Path) -> None:
-    """Draw a solved instance into a file."""
-    from matplotlib.figure import Figure
-
-    from .plots import plot_instance
-    from .style import figure_bytes, house_style
-
-    with house_style():
-        figure = Figure(figsize=(10.5, 8.5), layout="constrained")
-        plot_instance(instance, solution, figure.add_subplot())
-        write_atomically(path, figure_bytes(figure, picture_format(path)))

@@ -4,50 +4,43 @@ Every function returns `ax`. In a sweep, `case` names the settings to show, such
 "drivers=900"; by default it is the middle one.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from ...policies import Solution
 from ..results.results import Results
 from ..settings.errors import SettingsError
-from ..solving import Source, read_instance
-from . import captions
-from .figures import instance as two_stage
-from .figures import maps, operations, scores, sweeps, waits
-from .style import ALERT, MUTED
+from . import captions, maps, operations, scores, waits
 from .view import View
 
 
 def plot_waits(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
     """The distribution of each policy's waits."""
-    waits.distribution(view := View(results, case), ax)
-    return _finish(view, ax)
+    return _plot(waits.distribution, results, ax, case)
 
 
 def plot_tail(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
     """The share of riders not picked up within each wait, on a log scale, with the unserved."""
-    waits.tail(view := View(results, case), ax)
-    return _finish(view, ax)
+    return _plot(waits.tail, results, ax, case)
 
 
 def plot_tradeoff(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
     """The mean wait against the p99 wait, with 95% intervals."""
-    scores.tradeoff(view := View(results, case), ax)
-    return _finish(view, ax)
+    return _plot(scores.tradeoff, results, ax, case)
 
 
 def plot_waits_over_time(
     results: Results, ax: Axes, *, statistic: str = "mean", case: str | None = None
 ) -> Axes:
     """The mean, p50, p90, p95 or p99 wait by the time of the request."""
-    waits.over_time(view := View(results, case), ax, statistic)
-    return _finish(view, ax)
+    return _plot(partial(waits.over_time, statistic=statistic), results, ax, case)
 
 
 def plot_lorenz(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
     """The Lorenz curve of each policy's waits."""
-    waits.lorenz(view := View(results, case), ax)
-    return _finish(view, ax)
+    return _plot(waits.lorenz, results, ax, case)
 
 
 def plot_metric(
@@ -70,7 +63,7 @@ def plot_wait_map(
 ) -> Axes:
     """A policy's mean wait by area, on the colour scale that all policies share."""
     view = View(results, case)
-    maps.wait_map(maps.Atlas(view), ax, _policy(view, policy))
+    maps.wait_map(maps.WaitGrid(view), ax, _policy(view, policy))
     return _finish(view, ax, legend=False)
 
 
@@ -79,7 +72,7 @@ def plot_difference_map(
 ) -> Axes:
     """A policy's mean wait less the baseline's, by area."""
     view = View(results, case)
-    maps.difference_map(maps.Atlas(view), ax, _policy(view, policy))
+    maps.difference_map(maps.WaitGrid(view), ax, _policy(view, policy))
     return _finish(view, ax, legend=False)
 
 
@@ -96,15 +89,12 @@ def plot_queue(
     results: Results, ax: Axes, *, unmatched: bool = False, case: str | None = None
 ) -> Axes:
     """The riders not yet picked up, or those whom a batch left `unmatched`, in the first runs."""
-    draw = operations.unmatched if unmatched else operations.queue
-    draw(view := View(results, case), ax)
-    return _finish(view, ax)
+    return _plot(operations.unmatched if unmatched else operations.queue, results, ax, case)
 
 
 def plot_solver_time(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
     """The CPU time of each batch, in each policy's first run."""
-    operations.solver_time(view := View(results, case), ax)
-    return _finish(view, ax)
+    return _plot(operations.solver_time, results, ax, case)
 
 
 def plot_fallbacks(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
@@ -131,19 +121,8 @@ def plot_sweep(
     Any other swept setting is held at its value in `case`.
     """
     view = View(results, case)
-    sweeps.curves(view, ax, sweep := sweeps.chosen(view, setting), metric)
+    scores.curves(view, ax, sweep := scores.chosen_sweep(view, setting), metric)
     return _finish(view, ax, sweep=sweep)
-
-
-def plot_instance(instance: Source, solution: Solution, ax: Axes) -> Axes:
-    """A solved instance: the matching, the drivers held back and the bottleneck edge."""
-    instance = read_instance(instance)
-    if len(solution.assignment) != len(instance.rider_costs):
-        raise SettingsError("The solution is of another instance. Pass the one that was solved.")
-    two_stage.solved(instance, solution, ax)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
-    return ax
 
 
 def _policy(view: View, policy: str | None) -> str:
@@ -156,13 +135,18 @@ def _policy(view: View, policy: str | None) -> str:
     return policy
 
 
+def _plot(draw: Callable[[View, Axes], None], results: Results, ax: Axes, case: str | None) -> Axes:
+    draw(view := View(results, case), ax)
+    return _finish(view, ax)
+
+
 def _finish(
-    view: View, ax: Axes, *, legend: bool = True, sweep: sweeps.Sweep | None = None
+    view: View, ax: Axes, *, legend: bool = True, sweep: scores.Sweep | None = None
 ) -> Axes:
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize=8, frameon=True, edgecolor="none")
     if stamp := captions.stamp(view, sweep):
-        colour = ALERT if captions.ORACLE in stamp else MUTED
+        colour = captions.stamp_colour(stamp)
         below = ax.xaxis.label if ax.get_xlabel() else ax
         ax.annotate(
             stamp, (1, 0), (0, -3), (ax, below), "offset points", color=colour, size=7,

@@ -1,9 +1,9 @@
-"""What every figure shares: colours, units, safe labels, and saving as bytes."""
+"""What every figure shares: colours, units, safe labels, ticks, and saving as bytes."""
 
 import io
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +13,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 INK = "#1f2933"
 MUTED = "#616e7c"
 FAINT = "#e4e7eb"
 ALERT = "#a4400a"
 TONES = {"better": "#0b6b5d", "worse": ALERT, "": MUTED}
+NOBODY_SERVED = "No rider was served"
 
 _BASELINE = "#4d4d4d"
 # Okabe and Ito's colours without the yellow, then four of Paul Tol's muted ones.
@@ -113,6 +115,32 @@ def inches(text: str, size: float = 9.5, *, bold: bool = False) -> float:
     """How wide a line of text is drawn."""
     font = FontProperties(size=size, weight="bold" if bold else "normal")
     return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]) / 72
+
+
+def plain_ticks(ax: Axes, which: str = "y", *, whole: bool = False) -> None:
+    """A few round numbers, written out."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9):z,.10g}"))
+
+
+def from_zero(ax: Axes, largest: float, *, whole: bool = False) -> None:
+    """Make y run from 0 to a little above `largest`."""
+    ax.set_ylim(0, 1.15 * largest if largest > 0 else 1)
+    plain_ticks(ax, whole=whole)
+
+
+def log_ticks(ax: Axes, name: Callable[[float], str]) -> None:
+    """Name each power of ten on y, which has a log scale."""
+    ax.yaxis.set_major_locator(LogLocator(numticks=12))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: name(value)))
+
+
+def subtitle(ax: Axes, text: str, points_above: float) -> None:
+    ax.annotate(
+        text, (0, 1), (0, points_above), "axes fraction", "offset points", color=MUTED, size=9
+    )
 
 
 def say_instead(ax: Axes, message: str) -> None:

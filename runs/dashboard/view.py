@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ...policies.batch import Floats
@@ -19,7 +21,7 @@ from ..results.run_files import read_riders
 from ..results.verdict import Finding
 from ..settings.errors import SettingsError
 from .measures import Estimate, Measure, measure, percent
-from .style import Look, label, looks
+from .style import INK, MUTED, Look, Unit, label, looks, time_unit
 
 _RIDER_COLUMNS = ["counted", "requested_s", "wait_s", "origin_lat", "origin_lon"]
 _FEWEST_SPANS, _MOST_SPANS = 12, 240
@@ -68,7 +70,7 @@ class View:
         }
 
     def legend_name(self, policy: str) -> str:
-        """The name with the unserved share, which stands beside every wait."""
+        """The name with the unserved share, which goes with every wait."""
         return f"{self.names[policy]} ({self.unserved(policy)})"
 
     def unserved(self, policy: str) -> str:
@@ -79,6 +81,32 @@ class View:
         look = self.looks[policy]
         usual = {"color": look.colour, "linestyle": look.dashes, "label": self.legend_name(policy)}
         return usual | changes
+
+    def policy_axis(self, ax: Axes) -> None:
+        """Make y a named row for each policy, from the top down."""
+        ax.set_yticks(range(len(self.policies)), [self.names[each] for each in self.policies])
+        ax.set_ylim(len(self.policies) - 0.5, -0.5)
+        ax.tick_params(axis="y", length=0, labelcolor=INK)
+        ax.grid(visible=False)
+
+    def time_axis(self, ax: Axes, *, one_run: bool) -> Unit:
+        """Make x the time in the window, with the warm-up shaded."""
+        unit = time_unit(self.duration_s)
+        starts = (self.sample if one_run else self.runs)["start"].unique()
+        since = starts[0].split()[-1] if len(starts) == 1 else "the start"
+        ax.set(xlim=(0, self.duration_s / unit.seconds), xlabel=f"Time since {since} ({unit.name})")
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 2, 3, 5, 6, 10]))
+        if self.warmup_s:
+            ax.axvspan(
+                0, self.warmup_s / unit.seconds, color=MUTED, alpha=0.1, linewidth=0, zorder=3
+            )
+        if self.warmup_s > 0.18 * self.duration_s:
+            middle = self.warmup_s / self.duration_s / 2
+            ax.text(
+                middle, 0.98, "warm-up", color=MUTED, size=8, ha="center", va="top",
+                transform=ax.transAxes,
+            )  # fmt: skip
+        return unit
 
     @property
     def finding(self) -> Finding:

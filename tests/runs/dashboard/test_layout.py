@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from hailsim.runs import report
+from hailsim.runs.dashboard import report as html
 from hailsim.runs.dashboard import style
-from hailsim.runs.dashboard.page import pictures
 
 
 def faults(figure, monkeypatch):
@@ -45,7 +45,7 @@ def test_nothing_overlaps_or_is_cut_off(name, copied, monkeypatch):
         return b""
 
     monkeypatch.setattr(style, "figure_bytes", checking)
-    monkeypatch.setattr(pictures, "figure_bytes", checking)
+    monkeypatch.setattr(html, "figure_bytes", checking)
     report(copied(name))
     assert len(found) > 15
     assert [each for each in found if each] == []

@@ -15,9 +15,8 @@ from scipy.optimize import linear_sum_assignment as lsa
 
 from hailsim.runs import SettingsError, compare, load_results, report
 from hailsim.runs.cli.main import main
-from hailsim.runs.dashboard import captions, sheet
-from hailsim.runs.dashboard.figures.maps import Atlas
-from hailsim.runs.dashboard.page import replay
+from hailsim.runs.dashboard import captions, overview, replay
+from hailsim.runs.dashboard.maps import WaitGrid
 from hailsim.runs.dashboard.view import View
 
 
@@ -44,14 +43,14 @@ def test_report_rebuilds_the_same_bytes_without_the_trips(trips, settings, tmp_p
 def test_drawing_needs_no_screen_and_compare_no_matplotlib():
     script = (
         "import sys; from hailsim.runs import compare; assert 'matplotlib' not in sys.modules; "
-        "import hailsim.runs.dashboard.plots, hailsim.runs.dashboard.sheet, "
-        "hailsim.runs.dashboard.page.html; assert 'matplotlib.pyplot' not in sys.modules"
+        "import hailsim.runs.dashboard.plots, hailsim.runs.dashboard.overview, "
+        "hailsim.runs.dashboard.report; assert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_a_failure_to_draw_keeps_the_results(trips, settings, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sheet, "sheet", lambda view: 1 / 0)
+    monkeypatch.setattr(overview, "overview", lambda view: 1 / 0)
     results = compare(trips, policies="greedy", out=tmp_path, **settings)
     assert load_results(tmp_path).summary.equals(results.summary)
     assert (tmp_path / "summary.csv").is_file()
@@ -99,7 +98,7 @@ def test_the_oracle_is_marked_and_not_shown_in_detail_by_default(copied):
     results = copied("sweep")
     view = View(results)
     assert not view.oracle
-    assert any("ORACLE" in text.get_text() for text in sheet.sheet(view).texts)
+    assert any("ORACLE" in text.get_text() for text in overview.overview(view).texts)
     page = report(results, case="drivers=150, forecast=oracle")[-1].read_text(encoding="utf-8")
     assert page.count(">ORACLE</small>") == 6
     assert all("ORACLE" in title for title in re.findall("<h2>Replay.*?</h2>", page, re.DOTALL))
@@ -131,11 +130,11 @@ def column(text, dtype):
 def test_the_replay_holds_every_leg_and_counts_the_riders(stored):
     results = stored("one")
     view = View(results)
-    data = replay.replay(view, atlas := Atlas(view))
+    data = replay.replay(view, grid := WaitGrid(view))
     (run,), log = data["runs"], results.log(results.summary["run"][0])
     legs = log.drivers.query("start_s <= 1200")
     moving = column(run["drivers"]["state"], "u1") != 255
-    xy = column(run["drivers"]["xy"], "<i2").reshape(-1, 2) * data["metres"] + atlas.bounds_m[0]
+    xy = column(run["drivers"]["xy"], "<i2").reshape(-1, 2) * data["metres"] + grid.bounds_m[0]
     assert (~moving).sum() == 260
     assert column(run["drivers"]["time"], "<f4")[moving] == pytest.approx(legs["start_s"].values)
     ends = xy[np.flatnonzero(moving) + 1]
@@ -152,9 +151,9 @@ def test_the_replay_holds_every_leg_and_counts_the_riders(stored):
 
 def test_a_large_replay_is_thinned_but_its_counts_are_not(stored, monkeypatch):
     view = View(stored("usual"))
-    whole = replay.replay(view, Atlas(view))["runs"]
+    whole = replay.replay(view, WaitGrid(view))["runs"]
     monkeypatch.setattr(replay, "MOST_BYTES", 30_000)
-    thinned = replay.replay(view, Atlas(view))["runs"]
+    thinned = replay.replay(view, WaitGrid(view))["runs"]
 
     def size(played):
         return len(json.dumps([(run["drivers"], run["riders"]) for run in played]))

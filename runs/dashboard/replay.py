@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ....policies.batch import Floats, Indices
-from ....sim import Log
-from ..figures.maps import Atlas
-from ..figures.operations import STATES
-from ..view import View, waiting_spans
+from ...policies.batch import Floats, Indices
+from ...sim import Log
+from .maps import WaitGrid
+from .operations import STATES
+from .view import View, waiting_spans
 
 MOST_BYTES = 6_000_000
 """What the drivers and riders of all policies together may add to the page."""
@@ -25,18 +25,18 @@ _SIDE = 10_000
 """Positions are whole numbers, with this many along the longer side of the map."""
 
 
-def replay(view: View, atlas: Atlas) -> dict[str, Any]:
+def replay(view: View, grid: WaitGrid) -> dict[str, Any]:
     """The clock, the map's size, and each policy's drivers, riders and totals."""
     step_s = math.ceil(view.duration_s / _FRAMES)
     moments = np.arange(0, view.duration_s + 1e-9, step_s)
     allowance = MOST_BYTES / len(view.sample)
     runs = [
         {"name": policy, "colour": view.looks[policy].colour}
-        | _packed(view.results.log(run), atlas, moments, allowance)
+        | _packed(view.results.log(run), grid, moments, allowance)
         for policy, run in zip(view.sample["policy"], view.sample["run"], strict=True)
     ]
     start = pd.Timestamp(view.sample["start"].iloc[0])
-    extent_m = np.ptp(atlas.bounds_m, axis=0)
+    extent_m = np.ptp(grid.bounds_m, axis=0)
     return {
         "runs": runs,
         "shown": _first_pair(view),
@@ -60,7 +60,7 @@ def _first_pair(view: View) -> list[int]:
     return [policies.index(left), policies.index(right)]
 
 
-def _packed(log: Log, atlas: Atlas, moments: Floats, allowance: float) -> dict[str, Any]:
+def _packed(log: Log, grid: WaitGrid, moments: Floats, allowance: float) -> dict[str, Any]:
     legs, riders = log.drivers[log.drivers["start_s"] <= moments[-1]], log.riders
     fleet = legs["driver"].nunique()
     size = (len(legs) + fleet) * _DRIVER_BYTES + len(riders) * _RIDER_BYTES
@@ -74,11 +74,11 @@ def _packed(log: Log, atlas: Atlas, moments: Floats, allowance: float) -> dict[s
 
     return {
         "every": every,
-        "drivers": _drivers(legs[legs["driver"] % every == 0], atlas),
+        "drivers": _drivers(legs[legs["driver"] % every == 0], grid),
         "riders": {
             "from": _base64(asked_s[::every], "<f4"),
             "until": _base64(left_s[::every], "<f4"),
-            "xy": _positions(atlas, shown["origin_lat"], shown["origin_lon"]),
+            "xy": _positions(grid, shown["origin_lat"], shown["origin_lon"]),
         },
         # Of all riders, so that thinning changes no number.
         "waiting": (by_then(asked_s) - by_then(left_s)).tolist(),
@@ -87,7 +87,7 @@ def _packed(log: Log, atlas: Atlas, moments: Floats, allowance: float) -> dict[s
     }
 
 
-def _drivers(legs: pd.DataFrame, atlas: Atlas) -> dict[str, str]:
+def _drivers(legs: pd.DataFrame, grid: WaitGrid) -> dict[str, str]:
     """Each driver's waypoints in turn. A driver's last one has the state 255; off shift is 254."""
     last = legs.drop_duplicates("driver", keep="last")
     codes = legs["state"].astype(str).map({state: code for code, state in enumerate(STATES)})
@@ -100,13 +100,13 @@ def _drivers(legs: pd.DataFrame, atlas: Atlas) -> dict[str, str]:
     return {
         "time": _base64(joined(legs["start_s"], last["end_s"]), "<f4"),
         "state": _base64(joined(codes.fillna(254), np.full(len(last), 255)), "u1"),
-        "xy": _positions(atlas, lat, lon),
+        "xy": _positions(grid, lat, lon),
     }
 
 
-def _positions(atlas: Atlas, lat: ArrayLike, lon: ArrayLike) -> str:
-    low, high = atlas.bounds_m
-    scaled = _SIDE * (atlas.view.plane.to_xy(lat, lon) - low) / (high - low).max()
+def _positions(grid: WaitGrid, lat: ArrayLike, lon: ArrayLike) -> str:
+    low, high = grid.bounds_m
+    scaled = _SIDE * (grid.view.plane.to_xy(lat, lon) - low) / (high - low).max()
     return _base64(scaled.round().clip(-32_000, 32_000), "<i2")
 
 

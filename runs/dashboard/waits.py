@@ -1,15 +1,17 @@
 """How long riders waited: the distribution, its tail, its inequality, and its course in time."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from ....policies.batch import Floats
-from ...settings.errors import SettingsError
-from ..measures import counted
-from ..style import MUTED, say_instead, time_unit
-from ..view import View
-from .axes import NOBODY_SERVED, from_zero, plain_ticks, time_axis
+from ...policies.batch import Floats
+from ..settings.errors import SettingsError
+from .measures import counted
+from .scores import tradeoff
+from .style import MUTED, NOBODY_SERVED, from_zero, log_ticks, plain_ticks, say_instead, time_unit
+from .view import View
 
 _ROUND_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 21600, 86400)
 _STATISTICS = {"mean": "Mean", "p50": "Median", "p90": "p90", "p95": "p95", "p99": "p99"}
@@ -19,8 +21,7 @@ _RIDERS_A_SLOT = 100
 def distribution(view: View, ax: Axes) -> None:
     """The share of riders in each band of waits."""
     ax.set_title("How long riders wait")
-    if not (served := _served(view)):
-        say_instead(ax, NOBODY_SERVED)
+    if not (served := _served(view, ax)):
         return
     reach_s = max(1.0, *(float(np.quantile(waits, 0.995)) for waits in served.values()))
     bands = np.clip(np.sqrt(max(map(len, served.values()))) / 2, 6, 40)
@@ -40,8 +41,7 @@ def distribution(view: View, ax: Axes) -> None:
 def tail(view: View, ax: Axes) -> None:
     """The share of riders not picked up within each wait. The unserved never are."""
     ax.set_title("The tail, with the unserved")
-    if not (served := _served(view)):
-        say_instead(ax, NOBODY_SERVED)
+    if not (served := _served(view, ax)):
         return
     reach_s = 1.03 * max(1.0, *(waits[-1] for waits in served.values()))
     unit, times_s = time_unit(reach_s), np.linspace(0, reach_s, 500)
@@ -53,17 +53,14 @@ def tail(view: View, ax: Axes) -> None:
         ax.plot(times_s / unit.seconds, np.maximum(left, floor / 10), **view.line(policy))
     ax.set(yscale="log", ylim=(floor, 130), xlim=(0, reach_s / unit.seconds))
     ax.set(xlabel=f"Wait ({unit.name})", ylabel="Not picked up yet (%, log scale)")
-    ax.yaxis.set_major_locator(LogLocator(numticks=12))
-    ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    log_ticks(ax, "{:g}".format)
     plain_ticks(ax, "x")
 
 
 def lorenz(view: View, ax: Axes) -> None:
     """The share of all waiting that falls on the riders who wait least."""
     ax.set_title("How evenly waiting is shared")
-    if not (served := _served(view)):
-        say_instead(ax, NOBODY_SERVED)
+    if not (served := _served(view, ax)):
         return
     riders = np.linspace(0, 100, 201)
     ax.plot([0, 100], [0, 100], color=MUTED, linewidth=0.8, linestyle=":")
@@ -87,8 +84,7 @@ def over_time(view: View, ax: Axes, statistic: str = "mean") -> None:
         )
     name = f"{_STATISTICS[statistic]} wait"
     ax.set_title(f"{name} over time")
-    if not _served(view):
-        say_instead(ax, NOBODY_SERVED)
+    if not _served(view, ax):
         return
     slots = np.clip(max(map(len, view.riders.values())) / _RIDERS_A_SLOT, 4, 16)
     slot_s = _round_up(view.duration_s / slots)
@@ -100,7 +96,7 @@ def over_time(view: View, ax: Axes, statistic: str = "mean") -> None:
         values = waits.mean() if statistic == "mean" else waits.quantile(int(statistic[1:]) / 100)
         lines[policy] = values.reindex(range(len(starts_s))).to_numpy(np.float64)
     longest_s = float(np.nanmax(list(lines.values())))
-    unit, clock = time_unit(longest_s), time_axis(view, ax, one_run=False)
+    unit, clock = time_unit(longest_s), view.time_axis(ax, one_run=False)
     for policy, line in lines.items():
         style = view.line(policy, marker=view.looks[policy].marker, markersize=3.5)
         ax.plot(middles_s / clock.seconds, line / unit.seconds, **style)
@@ -108,9 +104,11 @@ def over_time(view: View, ax: Axes, statistic: str = "mean") -> None:
     from_zero(ax, longest_s / unit.seconds)
 
 
-def _served(view: View) -> dict[str, Floats]:
-    """The sorted waits of each policy that served anyone."""
+def _served(view: View, ax: Axes) -> dict[str, Floats]:
+    """The sorted waits of each policy that served anyone. If none did, `ax` says so."""
     served = {policy: waits[~np.isnan(waits)] for policy, waits in view.waits.items()}
+    if not any(map(len, served.values())):
+        say_instead(ax, NOBODY_SERVED)
     return {policy: waits for policy, waits in served.items() if len(waits)}
 
 
@@ -122,3 +120,14 @@ def _span(seconds: float) -> str:
     if seconds % 3600 == 0:
         return counted(int(seconds // 3600), "hour")
     return f"{seconds / 60:g} min" if seconds % 60 == 0 else f"{seconds:g} s"
+
+
+PANELS: tuple[Callable[[View, Axes], None], ...] = (
+    distribution,
+    tail,
+    tradeoff,
+    partial(over_time, statistic="mean"),
+    partial(over_time, statistic="p95"),
+    lorenz,
+)
+"""The figures of waits, in the order of the dashboard and the report."""

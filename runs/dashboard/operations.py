@@ -2,12 +2,10 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from ..measures import percent
-from ..style import ALERT, FAINT, INK, MUTED, say_instead
-from ..view import View
-from .axes import from_zero, time_axis
+from .measures import percent
+from .style import ALERT, FAINT, MUTED, from_zero, log_ticks, say_instead
+from .view import View
 
 STATES = {
     "carrying": ("Carrying a rider", "#c3cedb"),
@@ -29,7 +27,7 @@ def fleet(view: View, ax: Axes, policy: str) -> None:
         return
     counts = view.operations[policy].states
     shown = [state for state in STATES if state in counts]
-    unit = time_axis(view, ax, one_run=True)
+    unit = view.time_axis(ax, one_run=True)
     ax.stackplot(
         np.array([0, *counts.index, view.duration_s]) / unit.seconds,
         np.pad(counts[shown].to_numpy().T, [(0, 0), (1, 1)], "edge"),
@@ -44,7 +42,7 @@ def fleet(view: View, ax: Axes, policy: str) -> None:
 def queue(view: View, ax: Axes) -> None:
     """The riders who have asked and are not yet picked up, in one run."""
     ax.set_title("The queue for a pickup")
-    unit = time_axis(view, ax, one_run=True)
+    unit = view.time_axis(ax, one_run=True)
     for policy, run in view.operations.items():
         ax.plot(run.waiting.index / unit.seconds, run.waiting, **view.line(policy))
     ax.set_ylabel("Riders waiting")
@@ -54,7 +52,7 @@ def queue(view: View, ax: Axes) -> None:
 def unmatched(view: View, ax: Axes) -> None:
     """The riders whom each batch left unmatched, in one run."""
     ax.set_title("The queue for a match")
-    unit, longest = time_axis(view, ax, one_run=True), 0
+    unit, longest = view.time_axis(ax, one_run=True), 0
     for policy, run in view.operations.items():
         batches = run.batches[run.batches["time_s"] <= run.duration_s]
         left = batches["waiting"] - batches["matched"]
@@ -77,18 +75,14 @@ def solver_time(view: View, ax: Axes) -> None:
     if not any(map(len, decided.values())):
         say_instead(ax, "No batch had both riders and drivers")
         return
-    unit = time_axis(view, ax, one_run=True)
+    unit = view.time_axis(ax, one_run=True)
     for policy, batches in decided.items():
         spent_ms = np.maximum(1000 * batches["policy_cpu_s"], _QUICKEST_MS)
         ax.plot(batches["time_s"] / unit.seconds, spent_ms, linewidth=1.2, **view.line(policy))
     ax.set(yscale="log", ylabel="CPU time of a batch (log scale)")
     low, high = np.log10(ax.dataLim.intervaly.clip(_QUICKEST_MS))
     ax.set_ylim(10 ** np.floor(low), 10 ** (np.ceil(high) + 0.3))
-    ax.yaxis.set_major_locator(LogLocator(numticks=12))
-    ax.yaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_formatter(
-        FuncFormatter(lambda ms, _: f"{ms:g} ms" if ms < 1000 else f"{ms / 1000:g} s")
-    )
+    log_ticks(ax, lambda ms: f"{ms:g} ms" if ms < 1000 else f"{ms / 1000:g} s")
 
 
 def fallbacks(view: View, ax: Axes) -> None:
@@ -104,8 +98,8 @@ def fallbacks(view: View, ax: Axes) -> None:
         name = f"{percent(fallen)} fell back" if hedges else "does not hedge"
         colour = "white" if hedges else MUTED
         ax.text(3, row, name, color=colour, size=8.5, va="center_baseline")
-    ax.set_yticks(range(len(means)), [view.names[policy] for policy in means.index])
-    ax.set(xlim=(0, 100), ylim=(len(means) - 0.5, -0.5), xlabel="Batches (%)")
-    ax.set_xticks([0, 50, 100])
-    ax.tick_params(axis="y", length=0, labelcolor=INK)
-    ax.grid(visible=False)
+    view.policy_axis(ax)
+    ax.set(xlim=(0, 100), xticks=[0, 50, 100], xlabel="Batches (%)")
+
+
+PANELS = (queue, unmatched, solver_time)

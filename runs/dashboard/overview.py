@@ -1,4 +1,4 @@
-"""The dashboard: the verdict and the main figures on one sheet."""
+"""`dashboard.png`: the verdict and the main figures on one page."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
-from . import captions
-from .figures import BATCH_PANELS, WAIT_PANELS, scores, sweeps
+from . import captions, operations, scores, waits
 from .measures import HEADLINE
 from .style import ALERT, FAINT, INK, MUTED, inches, label
 from .view import View
@@ -24,7 +23,7 @@ _MOST_SWEEPS = 2
 _MOST_WARNINGS = 3
 
 
-def sheet(view: View) -> Figure:
+def overview(view: View) -> Figure:
     """The whole dashboard. Call it inside `house_style`."""
     page = _Page()
     claim, evidence = captions.headline(view)
@@ -35,13 +34,13 @@ def sheet(view: View) -> Figure:
     if note := captions.oracle_note(view):
         page.write(note, 11, ALERT, bold=True)
     page.rule()
-    if swept := list(sweeps.sweeps(view).values())[:_MOST_SWEEPS] if view.case else []:
+    if swept := list(scores.sweeps(view).values())[:_MOST_SWEEPS] if view.case else []:
         page.key(view, view.names)
         for sweep in swept:
             if sweep.held:
                 page.write(f"With {sweep.held}:", 9.5, MUTED)
-            curves = partial(sweeps.curves, view, sweep=sweep)
-            page.panels([partial(curves, metric=metric) for metric in sweeps.CURVES], 1.9)
+            curves = partial(scores.curves, view, sweep=sweep)
+            page.panels([partial(curves, metric=metric) for metric in scores.CURVES], 1.9)
         page.rule()
         page.write(f"In detail: {view.case}", 13, bold=True)
         page.write(view.finding.headline, 11)
@@ -50,10 +49,10 @@ def sheet(view: View) -> Figure:
     page.rule()
     page.key(view, {policy: view.legend_name(policy) for policy in view.policies})
     if view.runs["served"].any():
-        for row, height in zip((WAIT_PANELS[:3], WAIT_PANELS[3:]), (2.45, 2.1), strict=True):
+        for row, height in zip((waits.PANELS[:3], waits.PANELS[3:]), (2.45, 2.1), strict=True):
             page.panels([partial(draw, view) for draw in row], height)
     else:
-        page.panels([partial(draw, view) for draw in BATCH_PANELS], 2.45)
+        page.panels([partial(draw, view) for draw in operations.PANELS], 2.45)
     page.rule()
     page.write(captions.reading(view), 8.5, MUTED)
     warnings = view.results.verdict.warnings
@@ -142,7 +141,7 @@ class _Page:
 
 
 def _wrapped(text: str, space: str, size: float, bold: bool) -> list[str]:
-    """Safe lines that fit the sheet, broken at `space`. A very long word is shortened."""
+    """Safe lines that fit the page, broken at `space`. A very long word is shortened."""
     lines: list[list[str]] = [[]]
     gap, used = inches(f"n{space}n", size, bold=bold) - inches("nn", size, bold=bold), 0.0
     for word in (label(word, 56) for word in text.split(space) if word):

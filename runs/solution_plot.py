@@ -1,22 +1,54 @@
-"""One two-stage instance and its solution."""
+"""The picture of a solved two-stage instance. Apart from `solving`, which needs no matplotlib."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
-from ....policies import Instance, Solution
-from ....policies.batch import Floats
-from ....policies.two_stage.instance import Points
-from ..style import INK, MUTED
+from ..policies import Instance, Solution
+from ..policies.batch import Floats
+from ..policies.two_stage.instance import Points
+from .dashboard.outputs import FORMATS
+from .dashboard.style import INK, figure_bytes, house_style, subtitle
+from .results.folder import write_atomically
+from .settings.errors import SettingsError
+from .solving import Source, read_instance
 
 _NOW, _NEXT, _BOTTLENECK, _OTHER = "#0072b2", "#e69f00", "#b2182b", "#b8c2cc"
 _UNIT = "the unit given, or metres for degrees"
 _CROWDED = 40  # drivers, above which the bottleneck edge is circled
 
 
-def solved(instance: Instance, solution: Solution, ax: Axes) -> None:
+def plot_instance(instance: Source, solution: Solution, ax: Axes) -> Axes:
+    """A solved instance: the matching, the drivers held back and the bottleneck edge."""
+    instance = read_instance(instance)
+    if len(solution.assignment) != len(instance.rider_costs):
+        raise SettingsError("The solution is of another instance. Pass the one that was solved.")
+    _draw(instance, solution, ax)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    return ax
+
+
+def picture_format(path: Path) -> str:
+    """The format that a picture's name asks for."""
+    if (kind := path.suffix.lower().lstrip(".")) not in FORMATS:
+        raise SettingsError(f"Cannot draw {path}. End its name with .png, .pdf or .svg.")
+    return kind
+
+
+def save_instance(instance: Source, solution: Solution, path: Path) -> None:
+    """Draw a solved instance into a file."""
+    with house_style():
+        figure = Figure(figsize=(10.5, 8.5), layout="constrained")
+        plot_instance(instance, solution, figure.add_subplot())
+        write_atomically(path, figure_bytes(figure, picture_format(path)))
+
+
+def _draw(instance: Instance, solution: Solution, ax: Axes) -> None:
     """The matching, the drivers held back, and the worst scenario with its longest pickup."""
     evaluation, taken = solution.evaluation, solution.assignment
     worst, held = evaluation.worst_riders, evaluation.worst_drivers
@@ -60,10 +92,7 @@ def _frame(ax: Axes, instance: Instance, solution: Solution) -> None:
     ax.set_title(f"{solution.method}: cost {at_most}{_short(solution.cost)}", pad=22)
     proof = "optimal" if solution.optimal else f"lower bound {_short(solution.lower_bound)}"
     parts = f"{_short(evaluation.first_stage)} now + {_short(evaluation.second_stage)} next"
-    ax.annotate(
-        f"{parts}, on the objective {solution.objective}; {proof}",
-        (0, 1), (0, 7), "axes fraction", "offset points", color=MUTED, size=9,
-    )  # fmt: skip
+    subtitle(ax, f"{parts}, on the objective {solution.objective}; {proof}", 7)
     if instance.points:
         ax.set_aspect("equal", adjustable="datalim")
         ax.set(xlabel=f"x ({_UNIT})", ylabel=f"y ({_UNIT})")

@@ -8,11 +8,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from ....policies.batch import Floats
-from ...results.places import WELL_SAMPLED, by_area
-from ...settings.errors import SettingsError
-from ..style import INK, MUTED, Unit, time_unit
-from ..view import View
+from ...policies.batch import Floats
+from ..results.places import WELL_SAMPLED, by_area
+from ..settings.errors import SettingsError
+from .style import INK, Unit, subtitle, time_unit
+from .view import View
 
 THIN = "#dde1e6"
 OFTEN_UNSERVED = 0.05
@@ -24,7 +24,7 @@ _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 _KEYS = ["east_m", "north_m"]
 
 
-class Atlas:
+class WaitGrid:
     """Every policy's waits on the same squares, and the colour scales that all maps share."""
 
     def __init__(self, view: View) -> None:
@@ -63,30 +63,30 @@ def _bounds(xy: Floats, kept: Floats, size_m: float) -> Floats:
     return np.array([(low - spare) * size_m, (high + spare) * size_m])
 
 
-def wait_map(atlas: Atlas, ax: Axes, policy: str) -> None:
+def wait_map(grid: WaitGrid, ax: Axes, policy: str) -> None:
     """A policy's mean wait by square of the pickup, on the scale of all policies."""
-    everyone = pd.concat([atlas.waits(each) for each in atlas.squares])
+    everyone = pd.concat([grid.waits(each) for each in grid.squares])
     unit, least = time_unit(everyone.max()), np.fmax(everyone.min(), 0)
     scale = Normalize(least / unit.seconds, np.fmax(everyone.max(), least + 10) / unit.seconds)
     colours = ScalarMappable(scale, "YlOrRd")
-    _draw(atlas, ax, policy, atlas.waits(policy), unit, colours, "Mean wait")
+    _draw(grid, ax, policy, grid.waits(policy), unit, colours, "Mean wait")
 
 
-def difference_map(atlas: Atlas, ax: Axes, policy: str) -> None:
+def difference_map(grid: WaitGrid, ax: Axes, policy: str) -> None:
     """A policy's mean wait less the baseline's, on the scale of all policies."""
-    view = atlas.view
-    if view.baseline not in atlas.squares:
+    view = grid.view
+    if view.baseline not in grid.squares:
         raise SettingsError(f"The baseline, {view.baseline}, has no finished run to subtract.")
-    widest = pd.concat([atlas.differences(each) for each in atlas.squares]).abs().max()
+    widest = pd.concat([grid.differences(each) for each in grid.squares]).abs().max()
     unit = time_unit(widest)
     reach = np.fmax(widest, 1) / unit.seconds
     colours = ScalarMappable(Normalize(-reach, reach), "RdBu_r")
     name = f"Mean wait less {view.names[view.baseline]}'s"
-    _draw(atlas, ax, policy, atlas.differences(policy), unit, colours, name)
+    _draw(grid, ax, policy, grid.differences(policy), unit, colours, name)
 
 
 def _draw(
-    atlas: Atlas,
+    grid: WaitGrid,
     ax: Axes,
     policy: str,
     values_s: "pd.Series[float]",
@@ -94,13 +94,11 @@ def _draw(
     colours: ScalarMappable,
     name: str,
 ) -> None:
-    view, table = atlas.view, atlas.squares[policy]
+    view, table = grid.view, grid.squares[policy]
     ax.set_title(view.names[policy], pad=19)
-    ax.annotate(
-        view.unserved(policy), (0, 1), (0, 5), "axes fraction", "offset points", color=MUTED, size=9
-    )
+    subtitle(ax, view.unserved(policy), 5)
     centres, known = _centres(table) / 1000, values_s.notna().to_numpy()
-    corners = centres[:, None] + _CORNERS * atlas.size_m / 1000
+    corners = centres[:, None] + _CORNERS * grid.size_m / 1000
     ax.add_collection(PolyCollection(list(corners[~known]), fc=THIN, ec="white", lw=0.4))
     filled = PolyCollection(list(corners[known]), cmap=colours.cmap, norm=colours.norm)
     # The outline tells a square with no difference, which is nearly white, from a thin one.
@@ -109,9 +107,9 @@ def _draw(
     for squares in ax.collections:
         squares.set_rasterized(len(table) > _MOST_VECTORS)
     often = centres[table["unserved_share"] >= OFTEN_UNSERVED]
-    side = np.clip(110 * atlas.size_m / np.ptp(atlas.bounds_m, axis=0).max(), 2, 7)
+    side = np.clip(110 * grid.size_m / np.ptp(grid.bounds_m, axis=0).max(), 2, 7)
     ax.plot(*often.T, "X", markersize=side + 1, color=INK, markeredgecolor="white", mew=0.4)
-    east, north = atlas.bounds_m.T / 1000
+    east, north = grid.bounds_m.T / 1000
     ax.set(xlim=east, ylim=north, aspect="equal", xlabel="East (km)", ylabel="North (km)")
     ax.set_anchor("NW")
     ax.locator_params(nbins=5, steps=[1, 2, 5, 10])

@@ -1,1 +1,0 @@
-"""The HTML report: one file, with its pictures, styles and scripts inside."""
