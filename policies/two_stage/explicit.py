@@ -31,7 +31,7 @@ def paper_algorithm(problem: Problem, *, guesses: int | None = None) -> Answer:
         return Answer(cheapest(map(problem.plan, plans)), 0, "7/3*OPT" if full else GREEDY_TOTAL)
     best, factor = _every_guess(problem) if guesses is None else _grid(problem, guesses)
     if largest := [rows for rows in problem.scenarios if len(rows) == problem.spare]:
-        # No surplus: any largest scenario stands for all.
+        # No surplus: any largest scenario represents all.
         return Answer(cheapest([best, _best_alone(problem, largest[:1])]), 0, THREEFOLD)
     if best is None:  # Every guess gave a representative larger than the spare fleet.
         return Answer(_best_alone(problem, problem.scenarios))
@@ -107,7 +107,7 @@ def _best_of(problem: Problem, groups: Iterable[Indices], bound: float) -> Plan 
 def representative(
     problem: Problem, scenarios: Sequence[Indices], guess: float
 ) -> tuple[Indices, float]:
-    """One scenario that stands for all if OPT2 is `guess`, and the next guess that changes it.
+    """One scenario that represents all if OPT2 is `guess`, and the next guess that changes it.
 
     Scenarios merge in pairs, round after round. An odd one out waits for the next round.
     """

@@ -134,8 +134,7 @@ def reading(view: View) -> str:
 
 def stamp(view: View, sweep: Sweep | None = None) -> str:
     """What a figure that stands alone must admit, of the view's case or of a sweep."""
-    summary = view.results.summary
-    runs = summary[summary["case"].isin(sweep.cases)] if sweep else view.runs
+    runs = view.runs_of(sweep.cases) if sweep else view.runs
     peeking = runs["forecast"] == "oracle"
     marks = [
         "synthetic city" if view.synthetic else "",

@@ -9,7 +9,7 @@ from matplotlib.transforms import Bbox
 
 from ..settings.errors import SettingsError
 from ..settings.policy_names import join_options, split_options
-from .measures import Estimate, Measure, measure, percent
+from .measures import Estimate, Measure, percent
 from .style import (
     INK,
     MUTED,
@@ -150,9 +150,7 @@ def sweeps(view: View) -> dict[str, Sweep]:
 
 def curves(view: View, ax: Axes, sweep: Sweep, metric: str) -> None:
     """A metric against a swept setting, with intervals."""
-    summary = view.results.summary
-    runs = summary[summary["case"].isin(sweep.cases)]
-    shown = measure(metric, runs[metric].max() if metric in runs else 0.0)
+    runs, shown = view.runs_of(sweep.cases), view.measure(metric, sweep.cases)
     ax.set_title(shown.title)
     if runs[metric].isna().all():
         say_instead(ax, NOBODY_SERVED if not runs["served"].any() else "Too few riders to tell")

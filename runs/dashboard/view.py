@@ -53,7 +53,7 @@ class View:
         self.results = results
         self.cases: list[str] = list(summary["case"].unique())
         self.case = _usual_case(summary) if case is None else _named_case(self.cases, case)
-        self.runs = summary[summary["case"] == self.case]
+        self.runs = self.runs_of([self.case])
         self.policies: list[str] = list(self.runs["policy"].unique())
         self.baseline: str = results.settings["baseline"]
         self.looks: dict[str, Look] = looks(summary["policy"], self.baseline)
@@ -130,9 +130,13 @@ class View:
         key = self.case if case is None else case, policy, metric
         return self._estimates.get(key) or Estimate._make([np.nan] * 7 + [False])
 
-    def measure(self, metric: str) -> Measure:
-        """The metric in a unit that suits this case."""
-        return measure(metric, self.runs[metric].max() if metric in self.runs else 0.0)
+    def runs_of(self, cases: list[str]) -> pd.DataFrame:
+        return self.results.summary[self.results.summary["case"].isin(cases)]
+
+    def measure(self, metric: str, cases: list[str] | None = None) -> Measure:
+        """The metric in a unit that suits this case, or these."""
+        runs = self.runs_of(cases) if cases else self.runs
+        return measure(metric, runs[metric].max() if metric in runs else 0.0)
 
     @cached_property
     def riders(self) -> dict[str, pd.DataFrame]:
