@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 RIDEPY ?= $(wildcard .venv-ridepy/bin/python)
 
-.PHONY: demo test lint types wheel bench
+.PHONY: demo test lint types wheel bench docs
 
 demo: $(VENV)/.installed
 	$(BIN)/hailsim compare
@@ -24,6 +24,9 @@ types: $(VENV)/.installed-dev
 
 wheel: $(VENV)/.installed-dev
 	PYTHON=$(PYTHON) .ci/check-wheel $(BIN)/python
+
+docs: $(VENV)/.installed
+	$(BIN)/python docs/tables.py
 
 bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/peers.py $(if $(RIDEPY),--ridepy $(RIDEPY))

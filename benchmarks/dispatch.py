@@ -15,7 +15,7 @@ import pandas as pd
 from hailsim.runs import compare
 
 POLICIES = "greedy,nearest,bottleneck,fair,fair:power=2,5,tsrmb,budgeted,descent,tsrbb,tssmb,tsrm"
-REFERENCE = {"warmup": "15m", "travel": "straight", "speed": 14.4, "seeds": 3}
+REFERENCE = {"world": "textbook", "warmup": "15m", "travel": "straight", "speed": 14.4, "seeds": 3}
 CITIES: dict[str, dict[str, Any]] = {
     "manhattan": {
         "trips": "manhattan",

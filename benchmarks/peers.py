@@ -32,7 +32,7 @@ _rng = np.random.default_rng(0)
 TIMES_S = np.sort(_rng.uniform(0, MINUTES * 60, PER_MINUTE * MINUTES))
 ORIGINS = _rng.integers(SIDE, size=(len(TIMES_S), 2))
 DESTINATIONS = _rng.integers(SIDE, size=(len(TIMES_S), 2))
-STANDS = _rng.integers(SIDE, size=(CARS, 2))
+STARTS = _rng.integers(SIDE, size=(CARS, 2))
 
 Measured = tuple[int, float]
 """Riders served, and CPU seconds."""
@@ -55,6 +55,7 @@ def hailsim() -> Measured:
             travel="manhattan",
             speed=SPEED_KMH,
             seeds=1,
+            world="textbook",
             out=out,
             dashboards=False,
         )
@@ -66,7 +67,7 @@ def bare_loop() -> Measured:
     """The least that does the job: a process a ride, an assignment a batch, and no logs."""
     began = process_time()
     env, waiting, served = simpy.Environment(), [], []
-    places, idle = STANDS * BLOCK_S, np.ones(CARS, bool)
+    places, idle = STARTS * BLOCK_S, np.ones(CARS, bool)
     origins, destinations = ORIGINS * BLOCK_S, DESTINATIONS * BLOCK_S
 
     def request() -> ProcessGenerator:
@@ -99,7 +100,7 @@ def bare_loop() -> Measured:
 def ridepy(python: str) -> Measured:
     """RidePy pins other versions than hailsim, so it runs under a Python of its own."""
     requests = list(zip(TIMES_S.tolist(), ORIGINS.tolist(), DESTINATIONS.tolist(), strict=True))
-    workload = {"block_s": BLOCK_S, "stands": STANDS.tolist(), "requests": requests}
+    workload = {"block_s": BLOCK_S, "starts": STARTS.tolist(), "requests": requests}
     script = Path(__file__).with_name("peers_ridepy.py")
     answer = subprocess.check_output([python, script], input=json.dumps(workload), text=True)
     served, cpu_s = json.loads(answer)

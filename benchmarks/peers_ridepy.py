@@ -28,7 +28,7 @@ requests = [
 ]
 began = process_time()
 fleet = SlowSimpleFleetState(
-    initial_locations={car: tuple(map(float, at)) for car, at in enumerate(workload["stands"])},
+    initial_locations={car: tuple(map(float, at)) for car, at in enumerate(workload["starts"])},
     vehicle_state_class=VehicleState,
     space=space,
     dispatcher=BruteForceTotalTravelTimeMinimizingDispatcher(space.loc_type),

@@ -105,7 +105,8 @@ def differences(old: Path, new: Path) -> tuple[float, float]:
 
 
 def logs(release: Path, data: Path) -> None:
-    work, policies = release.parent, "nearest,bottleneck,own.py:policy,greedy"
+    work, policies = release.parent / "work", "nearest,bottleneck,own.py:policy,greedy"
+    work.mkdir()
     (work / "own.py").write_text(OWN_CODE)
     alike = True
     for number, (case, settings) in enumerate(cases(data.resolve()).items()):

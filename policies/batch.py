@@ -26,6 +26,14 @@ def _nobody() -> Floats:
     return np.empty((0, 2))
 
 
+def _no_ids() -> Indices:
+    return np.empty(0, np.intp)
+
+
+def _no_times() -> Floats:
+    return np.empty(0)
+
+
 @dataclass(kw_only=True, eq=False)
 class Batch:
     """One decision of a policy. The costly parts are computed when first asked for.
@@ -45,6 +53,16 @@ class Batch:
     """`travel_s(origins, destinations)`: driving times, with a row for each destination."""
     expected: Callable[[float], Sequence[Floats]]
     """`expected(horizon_s)`: for each scenario, the places of the riders due within that time."""
+    rider_ids: Indices = field(default_factory=_no_ids)
+    driver_ids: Indices = field(default_factory=_no_ids)
+    """The logs' own numbers, which last from batch to batch."""
+    destinations: Floats = field(default_factory=_nobody)
+    ride_s: Floats = field(default_factory=_no_times)
+    """The travel model's estimate of each ride."""
+    idle_s: Floats = field(default_factory=_no_times)
+    """How long each driver has been on shift since the last ride: 0 if chained."""
+    paid_s: Floats = field(default_factory=_no_times)
+    """How long each driver has had a rider aboard so far."""
     incoming: Callable[[], tuple[Floats, Floats]] = lambda: (_nobody(), np.empty(0))
     """`incoming()`: where the drivers not on offer will be free, and an estimate of how soon."""
     time_s: float = 0.0
@@ -58,6 +76,20 @@ class Batch:
     """Set by a policy that looks ahead, for the log: how much of the forecast it could use."""
     guarantee: str | None = field(default=None, init=False)
     """Set by a policy, for the log: the bound that holds for this decision, if any."""
+
+    def __post_init__(self) -> None:
+        # A batch that is built or cut down by hand need not give these.
+        riders, drivers = len(self.riders), len(self.drivers)
+        for name, count, fill in (
+            ("rider_ids", riders, np.arange),
+            ("driver_ids", drivers, np.arange),
+            ("destinations", riders, lambda _: np.array(self.riders)),
+            ("ride_s", riders, np.zeros),
+            ("idle_s", drivers, np.zeros),
+            ("paid_s", drivers, np.zeros),
+        ):
+            if len(getattr(self, name)) != count:
+                setattr(self, name, fill(count))
 
     @classmethod
     def on_plane(

@@ -1,4 +1,5 @@
 from .comparing import compare as compare
+from .comparing import simulate as simulate
 from .dashboard.outputs import report as report
 from .dashboard.plots import plot_difference_map as plot_difference_map
 from .dashboard.plots import plot_fallbacks as plot_fallbacks

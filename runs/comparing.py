@@ -1,16 +1,17 @@
-"""`compare`: simulate every policy on the same riders and fleets, and judge the differences."""
+"""`compare` plays policies on the same riders and fleets; `simulate` leaves a run to the caller."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..sim import Simulation
 from .dashboard.outputs import checked_formats, draw_or_warn
 from .experiment.experiment import Experiment, Trips, opened
 from .experiment.workers import Workers, missing
 from .results.console import progress, say
 from .results.results import OUTPUTS, Record, Results, load_results, write_record, write_tables
-from .settings.errors import RunError
+from .settings.errors import RunError, SettingsError
 
 
 def compare(
@@ -56,3 +57,20 @@ def compare(
     if failures:
         raise RunError(failures, folder)
     return results
+
+
+def simulate(
+    trips: Trips = None, *, seed: int = 0, config: str | Path | None = None, **settings: Any
+) -> Simulation:
+    """One run, to be stepped by hand. It is the run that `compare` makes for this seed.
+
+    `settings` are those of `compare`, with one value each. Nothing is written.
+    """
+    if settings.get("seeds") is not None:
+        raise SettingsError("`simulate` makes one run. Give seed=0 in place of seeds.")
+    # The caller is the policy, so the code that a settings file names is not loaded.
+    unused = {"policies": "greedy", "baseline": "greedy", "seeds": [seed]}
+    experiment = Experiment.prepare(trips, config, settings | unused)
+    experiment.refuse_sweeps("`simulate`", "start")
+    experiment.describe()
+    return experiment.runs()[0].simulation()

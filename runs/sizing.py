@@ -17,7 +17,6 @@ from .results.folder import write_atomically
 from .results.results import SETTINGS_FILE, csv_text
 from .results.run_files import read_metrics
 from .settings.errors import RunError, SettingsError
-from .settings.model import SWEEPS
 from .settings.values import as_list, parse_seconds
 
 _WAITS = {name: f"wait_{name}_s" for name in ("mean", "p50", "p90", "p95", "p99", "max")}
@@ -61,11 +60,7 @@ def size(
     completed = experiment.settings.completed({"target": _USUAL_TARGET})
     experiment, target = replace(experiment, settings=completed), str(completed.target)
     limits = parse_target(target)
-    for key in SWEEPS:
-        if len(getattr(experiment.settings, key) or ()) > 1:
-            raise SettingsError(
-                f"`size` cannot sweep --{key}. Give one value, and repeat the command."
-            )
+    experiment.refuse_sweeps("`size`")
     guess = (experiment.settings.drivers or [experiment.usual_fleet()])[0]
     identity = f"{limits} {[run.name for run in experiment.runs()]}"
     outputs = SETTINGS_FILE, "size.csv", "trials.csv"

@@ -1,7 +1,5 @@
-"""The world: trips, the synthetic city, travel models and forecasts."""
+"""The world: trips, the synthetic city, travel models and forecasts. See `__init__.pyi`."""
 
-from .readers import TripData, read_trips
-from .readers.errors import DataError
-from .synthetic import synthetic_city
+import lazy_loader
 
-__all__ = ["DataError", "TripData", "read_trips", "synthetic_city"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

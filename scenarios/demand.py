@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .readers.plane import Floats
 from .travel import Travel
@@ -43,6 +44,8 @@ class Requests:
     """The recorded duration; NaN where the travel model's applies."""
     ends: Floats
     """The coordinates as they were read, in the order of `ENDS`."""
+    source_rows: NDArray[np.intp]
+    """Each rider's row in the user's table; −1 for none."""
 
     @classmethod
     def of(cls, trips: pd.DataFrame, start: pd.Timestamp, travel: Travel) -> Self:
@@ -52,6 +55,7 @@ class Requests:
             travel.locate(trips["destination_lat"], trips["destination_lon"]),
             trips["duration_s"].to_numpy(float),
             trips[ENDS].to_numpy(float),
+            np.asarray(trips.get("source_row", np.full(len(trips), -1)), np.intp),
         )
 
     def __len__(self) -> int:

@@ -1,6 +1,5 @@
-"""The SimPy engine. Experiments reach it through `hailsim.runs`."""
+"""The SimPy engine. Experiments reach it through `hailsim.runs`. See `__init__.pyi`."""
 
-from .limits import LimitError
-from .log import Log
+import lazy_loader
 
-__all__ = ["LimitError", "Log"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

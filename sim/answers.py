@@ -1,57 +1,76 @@
 """Calling a policy or a rebalancer, and checking what it answers."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..policies.batch import Batch, Floats, Indices, Pairs, Policy, Rebalancer
+from ..policies.batch import Batch, Floats, Indices, Pairs
 from .limits import LimitError
 
 # Far beyond any city, and well inside the part of the globe that the plane can show.
 _FARTHEST_TARGET_M = 1e6
 
 
-class PolicyError(RuntimeError):
+class PolicyError(ValueError):
     """A policy raised, or gave an answer that cannot be carried out."""
 
 
 class _BadAnswerError(Exception):
-    """What is wrong with an answer, as the end of a sentence about the policy."""
+    """What is wrong with an answer, as the end of a sentence about whoever gave it."""
 
 
-def ask_policy(policy: Policy, name: str, batch: Batch) -> Pairs:
-    """The policy's rider and driver indices, checked."""
-    when, waiting, offered = batch.time_s, len(batch.riders), len(batch.drivers)
+@dataclass(frozen=True)
+class Decider:
+    """A policy or a rebalancer, with the title that errors should use."""
+
+    function: Callable[..., Any]
+    title: str
+
+    def pairs(self, batch: Batch) -> Pairs:
+        """A policy's rider and driver indices."""
+        sizes = len(batch.riders), len(batch.drivers)
+        with _blaming(f"{self.title}, in the batch at {batch.time_s:g} s,"):
+            return _pairs(self._call(batch), *sizes)
+
+    def moves(self, batch: Batch) -> tuple[Indices, Floats]:
+        """A rebalancer's driver indices, and their targets' x and y."""
+        offered = len(batch.drivers)
+        with _blaming(f"{self.title}, at {batch.time_s:g} s,"):
+            drivers, targets = _two_arrays(self._call(batch), "driver indices and targets")
+            return _indices(drivers, "driver", offered), _points(targets)
+
+    def _call(self, *arguments: object) -> object:
+        try:
+            return self.function(*arguments)
+        except LimitError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise _BadAnswerError(f"raised {describe(error)}") from error
+
+
+def checked_pairs(riders: object, drivers: object, waiting: int, offered: int) -> Pairs:
+    """An answer that was given by hand, as indices."""
+    with _blaming("The policy"):
+        return _pairs((riders, drivers), waiting, offered)
+
+
+@contextmanager
+def _blaming(who: str) -> Iterator[None]:
     try:
-        answer = _two_arrays(_call(policy, batch), "rider indices and driver indices")
-        return _indices(answer[0], "rider", waiting), _indices(answer[1], "driver", offered)
+        yield
     except _BadAnswerError as fault:
-        raise PolicyError(
-            f"Policy {name}, in the batch at {when:g} s, {fault}"
-        ) from fault.__cause__
+        raise PolicyError(f"{who} {fault}") from fault.__cause__
 
 
-def ask_rebalancer(rebalancer: Rebalancer, name: str, batch: Batch) -> tuple[Indices, Floats]:
-    """The rebalancer's driver indices and their targets' x and y, checked."""
-    when, offered = batch.time_s, len(batch.drivers)
-    try:
-        drivers, targets = _two_arrays(_call(rebalancer, batch), "driver indices and targets")
-        return _indices(drivers, "driver", offered), _points(targets)
-    except _BadAnswerError as fault:
-        raise PolicyError(f"Rebalancer {name}, at {when:g} s, {fault}") from fault.__cause__
-
-
-def _call(function: Callable[[Batch], object], batch: Batch) -> object:
-    try:
-        return function(batch)
-    except LimitError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise _BadAnswerError(f"raised {describe(error)}") from error
+def _pairs(answer: object, waiting: int, offered: int) -> Pairs:
+    riders, drivers = _two_arrays(answer, "rider indices and driver indices")
+    return _indices(riders, "rider", waiting), _indices(drivers, "driver", offered)
 
 
 def describe(error: BaseException) -> str:

@@ -1,147 +1,155 @@
-"""The drivers of a run: they fetch riders, carry them, reposition and go off shift."""
+"""The drivers of a run, as the dispatcher sees them. Every order is an edit of their stops."""
+
+from itertools import repeat
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
 from ..policies.batch import Floats, Indices
-from .log import DriverDiary, State
-from .world import Shifts, World
+from .driver import Columns, Driver, Stop
+from .log import NOBODY, LegLog, State
+from .riders import Riders
+from .world import Rules, World
 
 
 class Fleet:
-    """Every driver's state, in columns. With n on shift, those are drivers 0 to n − 1."""
+    """With n drivers on shift, those are drivers 0 to n − 1."""
 
-    def __init__(self, env: simpy.Environment, world: World, places: Floats) -> None:
-        self._env = env
-        self._world = world
+    def __init__(
+        self, env: simpy.Environment, world: World, rules: Rules, riders: Riders, places: Floats
+    ) -> None:
+        self._env, self._world, self._rules, self._riders = env, world, rules, riders
         self._router = world.travel.router
-        requests = world.requests
-        self._ride_s, self._ride_m = self._router.legs(
-            requests.pickups.origins, requests.destinations
-        )
-        size = len(places)
         self.places = places
-        """Where each driver is or, if booked, where the last ride ends."""
-        self.free_s = np.zeros(size)
-        """When the last ride ends."""
-        self._due_s = np.zeros(size)  # the same by the travel model: what a dispatcher can know
-        self._booked = np.zeros(size, np.int8)
-        self._aboard = np.zeros(size, np.int8)
-        self._on_shift = size
+        self.columns, self.log = Columns(places), LegLog()
+        self._drivers = [
+            Driver(env, number, place, self.columns, riders, self.log)
+            for number, place in enumerate(places.tolist())
+        ]
+        self._on_shift = len(places)
 
-        self._moving = np.zeros(size, bool)
-        self._move_from, self._move_to = places.copy(), places.copy()
-        self._move_start_s, self._move_s, self._move_m = np.zeros((3, size))
-
-        self.diary = DriverDiary()
-        self.diary.note(np.arange(size), State.IDLE, 0.0, places.copy())
-
-    def offered(self, now_s: float, chain_s: float) -> Indices:
-        """Drivers with no rider, and those whose only rider gets out within `chain_s`."""
-        at_work = slice(self._on_shift)
-        free = self._booked[at_work] == 0
+    def offered(self) -> Indices:
+        """Drivers with no rider, and those whose only rider gets out soon enough to chain."""
+        booked, chain_s = self.columns.booked[: self._on_shift], self._rules.chain_s
+        free = booked == 0
         if chain_s > 0:
-            carrying = self._booked[at_work] == self._aboard[at_work]
-            free |= carrying & (self.free_s[at_work] <= now_s + chain_s)
+            last = (booked == 1) & (self.columns.state[: self._on_shift] == State.CARRYING)
+            free[last] = self.columns.until_s[: self._on_shift][last] <= self._env.now + chain_s
         return np.flatnonzero(free)
 
     def standing(self) -> Indices:
         """Drivers with nothing to do."""
-        return np.flatnonzero(((self._booked == 0) & ~self._moving)[: self._on_shift])
+        return np.flatnonzero(self.columns.state == State.IDLE)
 
-    def incoming(self, now_s: float, offered: Indices) -> tuple[Floats, Floats]:
+    def ready_s(self, drivers: Indices) -> Floats:
+        """How long offered drivers need before they can set off."""
+        left_s = self.columns.until_s[drivers] - self._env.now
+        return np.where(self.columns.booked[drivers], left_s, 0.0)
+
+    def idle_s(self, drivers: Indices) -> Floats:
+        """How long drivers have been on shift with no rider."""
+        since_s = self._env.now - self.columns.idle_since_s[drivers]
+        return np.where(self.columns.booked[drivers], 0.0, since_s)
+
+    def paid_s(self, drivers: Indices) -> Floats:
+        """How long drivers have had a rider aboard so far."""
+        columns = self.columns
+        carrying = columns.state[drivers] == State.CARRYING
+        aboard_s = np.where(carrying, self._env.now - columns.since_s[drivers], 0.0)
+        return columns.paid_s[drivers] + aboard_s
+
+    def incoming(self, offered: Indices) -> tuple[Floats, Floats]:
         """Where and, by the travel model, how soon the drivers not on offer will be free."""
         others = np.ones(self._on_shift, bool)
         others[offered] = False
         drivers = np.flatnonzero(others)
-        places = np.where(self._moving[drivers, None], self._move_to[drivers], self.places[drivers])
-        return places, np.maximum(self._due_s[drivers] - now_s, 0)
+        places = self.places[drivers]
+        if (moving := self.columns.state[drivers] == State.REPOSITIONING).any():
+            places[moving] = self._legs(drivers[moving])[1]
+        return places, np.maximum(self.columns.due_s[drivers] - self._env.now, 0)
 
-    def dispatch(
-        self, drivers: Indices, riders: Indices, now_s: float, drive_s: Floats, drive_m: Floats
-    ) -> tuple[Floats, Floats]:
-        """Send drivers to their riders. Returns the times of the pickups and the drop-offs."""
-        requests = self._world.requests
-        origins, destinations = requests.pickups.origins[riders], requests.destinations[riders]
-        self._halt(drivers, now_s)
-        depart_s = np.maximum(self.free_s[drivers], now_s)
-        pickup_s = depart_s + drive_s
-        modelled_s = self._ride_s[riders] * self._world.pace(pickup_s)
+    def fetch(self, drivers: Indices, riders: Indices, drive_s: Floats, drive_m: Floats) -> None:
+        """Send drivers to their riders, after any ride that they have."""
+        requests, now_s = self._world.requests, self._env.now
+        pickup_s = now_s + self.ready_s(drivers) + drive_s
+        expected_s = self._riders.direct_s[riders] * self._world.hour_factor(pickup_s)
         recorded_s = requests.duration_s[riders]
-        dropoff_s = pickup_s + np.where(np.isnan(recorded_s), modelled_s, recorded_s)
-
-        self.diary.note(drivers, State.TO_PICKUP, depart_s, self.places[drivers], riders=riders)
-        self.diary.note(drivers, State.CARRYING, pickup_s, origins, drive_m, riders)
-        self.diary.note(drivers, State.IDLE, dropoff_s, destinations, self._ride_m[riders])
+        ride_s = np.where(np.isnan(recorded_s), expected_s, recorded_s)
+        origins, destinations = requests.pickups.origins[riders], requests.destinations[riders]
+        ride_m = self._riders.direct_m[riders]
+        self._append(
+            drivers,
+            _stops(State.TO_PICKUP, origins, drive_s, drive_s, drive_m, riders),
+            _stops(State.CARRYING, destinations, ride_s, expected_s, ride_m, riders),
+        )
         self.places[drivers] = destinations
-        self.free_s[drivers] = dropoff_s
-        self._due_s[drivers] = pickup_s + modelled_s
-        self._booked[drivers] += 1
-        for ride in zip(drivers.tolist(), pickup_s.tolist(), dropoff_s.tolist(), strict=True):
-            self._env.process(self._ride(*ride))
-        return pickup_s, dropoff_s
+        self.columns.due_s[drivers] = pickup_s + expected_s
+        self.columns.booked[drivers] += 1
 
-    def _ride(self, driver: int, pickup_s: float, dropoff_s: float) -> ProcessGenerator:
-        env = self._env
-        yield env.timeout(max(pickup_s - env.now, 0))
-        self._aboard[driver] += 1
-        yield env.timeout(max(dropoff_s - env.now, 0))
-        self._aboard[driver] -= 1
-        self._booked[driver] -= 1
+    def reposition(self, drivers: Indices, targets: Floats) -> None:
+        """Set drivers off to wait elsewhere. They stay on offer on the way."""
+        seconds, metres = self._router.legs(self.places[drivers], targets)
+        seconds = seconds * self._world.hour_factor(self._env.now)
+        nobody = np.full(len(drivers), NOBODY)
+        self._append(
+            drivers, _stops(State.REPOSITIONING, targets, seconds, seconds, metres, nobody)
+        )
 
-    def work_shifts(self, shifts: Shifts) -> ProcessGenerator:
+    def work_shifts(self) -> ProcessGenerator:
         """The process that calls drivers in and sends them home, after any ride they have."""
-        for time_s, size in shifts:
+        for time_s, size in self._rules.shifts:
             yield self._env.timeout(max(time_s - self._env.now, 0))
-            drivers = np.arange(*sorted([size, self._on_shift]))
-            state = State.IDLE if size > self._on_shift else State.OFF_SHIFT
-            self.advance(time_s)
-            self._halt(drivers, time_s)
-            from_s = np.maximum(self.free_s[drivers], time_s)
-            self.diary.note(drivers, state, from_s, self.places[drivers])
+            leaving, coming = np.arange(size, self._on_shift), np.arange(self._on_shift, size)
+            self._append(leaving, [Stop(State.OFF_SHIFT, [])] * len(leaving))
+            for number in coming.tolist():
+                driver = self._drivers[number]
+                driver.stops.pop()
+                if not driver.stops:
+                    driver.interrupt()
+            self.columns.idle_since_s[coming] = time_s
             self._on_shift = size
 
-    def reposition(self, drivers: Indices, targets: Floats, now_s: float) -> None:
-        """Set standing drivers off towards targets. They stay on offer on the way."""
-        places = self.places[drivers]
-        seconds, metres = self._router.legs(places, targets)
-        self._moving[drivers] = True
-        self._move_from[drivers], self._move_to[drivers] = places, targets
-        self._move_start_s[drivers] = np.maximum(self.free_s[drivers], now_s)
-        self._move_s[drivers] = seconds * self._world.pace(now_s)
-        self._move_m[drivers] = metres
-        self._due_s[drivers] = now_s + self._move_s[drivers]
-        self.diary.note(drivers, State.REPOSITIONING, self._move_start_s[drivers], places)
+    def track(self) -> None:
+        """Bring the places of the repositioning drivers up to date."""
+        if len(moving := np.flatnonzero(self.columns.state == State.REPOSITIONING)):
+            self.places[moving] = self._reached(moving)[0]
 
-    def advance(self, now_s: float) -> None:
-        """Bring the repositioning drivers to where they are by now."""
-        drivers = np.flatnonzero(self._moving)
+    def _append(self, drivers: Indices, *stops: list[Stop]) -> None:
+        """Add a stop from each list to each driver's. A drive to wait elsewhere gives way."""
+        states = self.columns.state[drivers]
+        self._halt(drivers[states == State.REPOSITIONING])
+        for number, state, *new in zip(drivers.tolist(), states.tolist(), *stops, strict=True):
+            driver = self._drivers[number]
+            driver.stops += new
+            if state == State.IDLE:
+                driver.interrupt()
+
+    def _halt(self, drivers: Indices) -> None:
+        """Drop the stop that these drivers are driving to, where they have got to."""
         if not len(drivers):
             return
-        share = self._share_driven(drivers, now_s)
-        arrived, under_way = drivers[share == 1], drivers[share < 1]
-        self.places[arrived] = self._move_to[arrived]
-        self._halt(arrived, now_s)
-        if len(under_way):
-            self.places[under_way] = self._router.along(
-                self._move_from[under_way], self._move_to[under_way], share[share < 1]
-            )
+        self.places[drivers], shares = self._reached(drivers)
+        for number, share in zip(drivers.tolist(), shares.tolist(), strict=True):
+            driver = self._drivers[number]
+            driver.interrupt(self.places[number].tolist(), share * driver.stops.pop(0).metres)
 
-    def _halt(self, drivers: Indices, now_s: float) -> None:
-        """End the repositioning of any of these drivers, where `advance` left them."""
-        drivers = drivers[self._moving[drivers]]
-        if not len(drivers):
-            return
-        share = self._share_driven(drivers, now_s)
-        start_s = self._move_start_s[drivers]
-        end_s = np.clip(now_s, start_s, start_s + self._move_s[drivers])
-        self.diary.note(
-            drivers, State.IDLE, end_s, self.places[drivers], share * self._move_m[drivers]
+    def _reached(self, drivers: Indices) -> tuple[Floats, Floats]:
+        """Where drivers on the road are now, and the share of their legs that is behind them."""
+        origins, targets, total_s = self._legs(drivers)
+        elapsed_s = self._env.now - self.columns.since_s[drivers]
+        shares = np.divide(elapsed_s, total_s, np.ones(len(drivers)), where=elapsed_s < total_s)
+        return self._router.along(origins, targets, shares), shares
+
+    def _legs(self, drivers: Indices) -> tuple[Floats, Floats, Floats]:
+        """Where the present legs of drivers on the road begin and end, and how long they take."""
+        on_the_road = [self._drivers[number] for number in drivers.tolist()]
+        return (
+            np.array([driver.place for driver in on_the_road]),
+            np.array([driver.stops[0].place for driver in on_the_road]),
+            np.array([driver.stops[0].seconds for driver in on_the_road]),
         )
-        self._moving[drivers] = False
 
-    def _share_driven(self, drivers: Indices, now_s: float) -> Floats:
-        elapsed_s, total_s = now_s - self._move_start_s[drivers], self._move_s[drivers]
-        share = np.divide(elapsed_s, total_s, out=np.ones(len(drivers)), where=total_s > 0)
-        return np.clip(share, 0, 1)
+
+def _stops(state: State, *columns: Floats | Indices) -> list[Stop]:
+    return list(map(Stop, repeat(state), *(column.tolist() for column in columns)))

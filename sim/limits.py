@@ -1,7 +1,5 @@
 """Sizes beyond which a run is refused, rather than left to exhaust the machine."""
 
-from .world import Rules, World
-
 MAX_PAIRS = 250_000_000  # a matrix of 2 GB
 MAX_DRIVERS = 1_000_000
 MAX_RIDERS = 10_000_000
@@ -12,18 +10,18 @@ class LimitError(ValueError):
     """A run too large to simulate. The message names the limit and the cure."""
 
 
-def check_run(world: World, rules: Rules) -> None:
+def check_run(drivers: int, riders: int, batches: float) -> None:
     """Refuse a run that is too large on the face of it."""
-    if rules.drivers > MAX_DRIVERS:
+    if drivers > MAX_DRIVERS:
         raise LimitError(
-            f"{rules.drivers:,} drivers are over the limit of {MAX_DRIVERS:,}. Lower --drivers."
+            f"{drivers:,} drivers are over the limit of {MAX_DRIVERS:,}. Lower --drivers."
         )
-    if len(world.requests) > MAX_RIDERS:
+    if riders > MAX_RIDERS:
         raise LimitError(
-            f"{len(world.requests):,} riders in a run are over the limit of {MAX_RIDERS:,}. "
+            f"{riders:,} riders in a run are over the limit of {MAX_RIDERS:,}. "
             "Shorten --duration, or use --sample or --bbox."
         )
-    check_batches(int(world.duration_s / rules.batch_s))
+    check_batches(int(batches))
 
 
 def check_batches(batches: int) -> None:

@@ -1,14 +1,14 @@
 """The record of a run, from which every figure is computed."""
 
+from array import array
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ..policies.batch import Floats, Indices
+from ..policies.batch import Indices
 from ..scenarios.readers.plane import Plane
 
 NOBODY = -1
@@ -44,12 +44,12 @@ class BatchRow(NamedTuple):
     time_s: float
     waiting: int
     offered: int
-    matched: int
-    out_of_reach: int
-    repositioned: int
-    hedge: str | None
-    guarantee: str | None
-    policy_cpu_s: float
+    matched: int = 0
+    out_of_reach: int = 0
+    repositioned: int = 0
+    hedge: str | None = None
+    guarantee: str | None = None
+    policy_cpu_s: float = 0.0
 
 
 def batch_table(rows: list[BatchRow]) -> pd.DataFrame:
@@ -63,52 +63,31 @@ def optional_ids(ids: Indices) -> pd.arrays.IntegerArray:
     return pd.arrays.IntegerArray(ids.astype(np.int64), ids == NOBODY)
 
 
-class _Change(NamedTuple):
-    drivers: Indices
-    state: State
-    time_s: Floats | float
-    xy: Floats
-    driven_m: Floats | float
-    riders: Indices | int
-
-
-class DriverDiary:
-    """Collects the drivers' changes of state in columns, and turns them into legs."""
+class LegLog:
+    """The drivers' changes of state, noted as they happen."""
 
     def __init__(self) -> None:
-        self._changes: list[_Change] = []
+        self._numbers = array("d")
 
-    def note(
-        self,
-        drivers: Indices,
-        state: State,
-        time_s: Floats | float,
-        places: Floats,
-        driven_m: Floats | float = 0.0,
-        riders: Indices | int = NOBODY,
+    def add(
+        self, driver: int, state: State, now_s: float, place: list[float], metres: float, rider: int
     ) -> None:
-        """Drivers enter `state` at `places`, `driven_m` after their last change.
+        """A driver enters `state` at `place`, having driven `metres` since the last change."""
+        self._numbers.fromlist([driver, state, rider, now_s, metres, place[0], place[1]])
 
-        Each driver's changes must be noted in the order in which they happen.
-        """
-        if len(drivers):
-            self._changes.append(_Change(drivers, state, time_s, places[:, :2], driven_m, riders))
-
-    def legs(self, plane: Plane, until_s: float) -> pd.DataFrame:
+    def table(self, plane: Plane, until_s: float) -> pd.DataFrame:
         """The driver log, up to `until_s` or the last change if that is later."""
-        driver = self._column("drivers", np.intp)
-        order = np.argsort(driver, kind="stable")
-        driver = driver[order]
-        state = self._column("state", np.int8)[order]
-        start_s = self._column("time_s", np.float64)[order]
-        lat, lon = plane.to_lat_lon(np.concatenate([each.xy for each in self._changes])[order])
+        changes = np.frombuffer(self._numbers).reshape(-1, 7)
+        changes = changes[np.argsort(changes[:, 0], kind="stable")]
+        driver, state, rider = changes[:, :3].T.astype(np.intp)
+        start_s, metres = changes[:, 3:5].T
+        lat, lon = plane.to_lat_lon(changes[:, 5:])
 
         # A leg ends at the driver's next change. The last one stands still until the end.
         goes_on = np.append(driver[1:] == driver[:-1], False)
         following = np.arange(len(driver)) + goes_on
         end_s = np.where(goes_on, start_s[following], max(until_s, start_s.max()))
-        driven_m = np.where(goes_on, self._column("driven_m", np.float64)[order][following], 0.0)
-        rider = self._column("riders", np.intp)[order]
+        driven_m = np.where(goes_on, metres[following], 0.0)
 
         keep = np.flatnonzero((end_s > start_s) | (rider != NOBODY))
         names = pd.Index([each.name.lower() for each in State])
@@ -125,11 +104,3 @@ class DriverDiary:
             "distance_m": driven_m[keep],
         }
         return pd.DataFrame(columns, copy=False)
-
-    def _column(self, name: str, dtype: type[np.generic]) -> NDArray[Any]:
-        column = np.empty(sum(len(change.drivers) for change in self._changes), dtype)
-        row = 0
-        for change in self._changes:
-            column[row : row + len(change.drivers)] = getattr(change, name)
-            row += len(change.drivers)
-        return column

@@ -15,16 +15,19 @@ class Riders:
     """Every rider's state, in columns. A rider's number is the order of the request."""
 
     def __init__(self, env: simpy.Environment, world: World, patience_s: Floats) -> None:
-        self._env = env
-        self._world = world
-        self.requested_s = world.requests.pickups.requested_s
+        self._env, self._world = env, world
+        requests = world.requests
+        self.requested_s = requests.pickups.requested_s
+        self.direct_s, self.direct_m = world.travel.router.legs(
+            requests.pickups.origins, requests.destinations
+        )
+        """The travel model's drive from each origin to its destination."""
         self._gives_up_s = self.requested_s + patience_s
-        self._released = 0
-        self._queued = 0
+        self._released = self._queued = 0
         self.waiting: Indices = np.empty(0, np.intp)
         count = len(self.requested_s)
         self._driver = np.full(count, NOBODY, np.intp)
-        self._matched_s, self._picked_up_s, self._dropped_off_s = np.full((3, count), np.nan)
+        self._matched_s, self.picked_up_s, self.dropped_off_s = np.full((3, count), np.nan)
 
     def request(self) -> ProcessGenerator:
         """The process that releases the riders, each at the time of the request."""
@@ -40,14 +43,10 @@ class Riders:
         self._queued = self._released
         self.waiting = queue[self._gives_up_s[queue] > now_s]
 
-    def match(
-        self, riders: Indices, drivers: Indices, now_s: float, pickup_s: Floats, dropoff_s: Floats
-    ) -> None:
-        """Take riders out of the queue, with the times of their rides."""
+    def match(self, riders: Indices, drivers: Indices, now_s: float) -> None:
+        """Take riders out of the queue."""
         self._driver[riders] = drivers
         self._matched_s[riders] = now_s
-        self._picked_up_s[riders] = pickup_s
-        self._dropped_off_s[riders] = dropoff_s
         self.waiting = self.waiting[self._driver[self.waiting] == NOBODY]
 
     @property
@@ -57,7 +56,7 @@ class Riders:
 
     def table(self) -> pd.DataFrame:
         """The rider log."""
-        cancelled = self._driver == NOBODY
+        requests, cancelled = self._world.requests, self._driver == NOBODY
         outcomes = pd.Index(["served", "cancelled"])
         columns = {
             "rider": np.arange(len(cancelled)),
@@ -66,9 +65,11 @@ class Riders:
             "driver": optional_ids(self._driver),
             "requested_s": self.requested_s,
             "matched_s": self._matched_s,
-            "picked_up_s": self._picked_up_s,
-            "dropped_off_s": self._dropped_off_s,
+            "picked_up_s": self.picked_up_s,
+            "dropped_off_s": self.dropped_off_s,
             "cancelled_s": np.where(cancelled, self._gives_up_s, np.nan),
-            "wait_s": self._picked_up_s - self.requested_s,
+            "wait_s": self.picked_up_s - self.requested_s,
+            **dict(zip(ENDS, requests.ends.T, strict=True)),
+            "source_row": optional_ids(requests.source_rows),
         }
-        return pd.DataFrame(columns | dict(zip(ENDS, self._world.requests.ends.T, strict=True)))
+        return pd.DataFrame(columns)

@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and its reference leaves nothing out."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -9,7 +10,6 @@ import pytest
 from helpers.experiments import command, save_trips, small_compare
 
 from hailsim.runs import compare
-from hailsim.runs.settings.model import Settings
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -42,15 +42,18 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_every_setting_and_column_is_documented(tmp_path):
+def test_every_column_is_documented(tmp_path):
     results = small_compare(save_trips(tmp_path), tmp_path / "out")
     log = results.log(results.summary["run"][0])
     outputs = (ROOT / "docs/outputs.md").read_text()
     for table in (results.summary, results.comparisons, log.riders, log.drivers, log.batches):
         assert [column for column in table if f"`{column}`" not in outputs] == []
-    settings = (ROOT / "docs/settings.md").read_text() + (ROOT / "docs/data.md").read_text()
-    for name in Settings.model_fields:
-        assert f"`{name}`" in settings or f"--{name.replace('_', '-')}" in settings
+
+
+@each_page
+def test_the_tables_follow_the_declarations(page):
+    current = runpy.run_path(ROOT / "docs/tables.py")["current"]
+    assert page.read_text() == current(page.read_text()), "run `make docs`"
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.toml")), ids=lambda file: file.name)

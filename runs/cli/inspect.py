@@ -5,21 +5,20 @@ from typing import Any
 
 import click
 
-from .experiment import given
-from .reading import reading_options
+from .flags import SettingsCommand, json_flag
 
 _MOST_FILES = 6
 _MOST_DAYS = 35
 _BAR = 40
 
 
-@click.command("inspect")
-@click.argument("trips", nargs=-1)
+@click.command(
+    "inspect", cls=SettingsCommand, model="hailsim.scenarios.readers.options:ReadOptions"
+)
 @click.option(
     "--export", metavar="FILE", help="Write the cleaned trips to a .csv or .parquet file."
 )
-@click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
-@reading_options
+@json_flag
 def inspect_command(as_json: bool, **flags: Any) -> None:
     """Show what is read from TRIPS, what is dropped and what is assumed.
 
@@ -28,12 +27,12 @@ def inspect_command(as_json: bool, **flags: Any) -> None:
     """
     from ..inspection import inspect
 
-    found = inspect(**given(flags)).as_dict()
+    found = inspect(**flags).as_dict()
     if as_json:
         click.echo(json.dumps(found, indent=2))
         return
     sections = [_files(found), _counts(found), _notes(found), _hours(found), _days(found)]
-    if flags["export"]:
+    if "export" in flags:
         sections.append([f"The {found['trips']:,} trips are written to {flags['export']}"])
     sections.append(["A first comparison:", f"  {found['command']}"])
     click.echo("\n\n".join("\n".join(lines) for lines in sections if lines))

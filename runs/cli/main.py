@@ -4,12 +4,9 @@ from typing import Any
 
 import click
 
-from .compare import compare_command
+from .experiments import compare_command, report_command, size_command, study_command
 from .inspect import inspect_command
-from .report import report_command
-from .size import size_command
 from .solve import solve_command
-from .study import study_command
 
 
 class _Commands(click.Group):

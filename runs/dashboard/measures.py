@@ -3,32 +3,13 @@
 import math
 from typing import NamedTuple
 
+from ..results.metrics import METRICS, compared
 from ..settings.errors import SettingsError
 from .style import Unit, time_unit
 
 MISSING = "–"
 
-TITLES = {
-    "wait_p99_s": "p99 wait",
-    "wait_mean_s": "Mean wait",
-    "unserved_share": "Unserved",
-    "wait_gini": "Gini of waits",
-    "empty_km": "Empty driving",
-    "wait_p50_s": "Median wait",
-    "wait_p90_s": "p90 wait",
-    "wait_p95_s": "p95 wait",
-    "wait_max_s": "Longest wait",
-    "wait_worst5_mean_s": "Mean of the worst 5%",
-    "within_5min_share": "Picked up in 5 min",
-    "within_10min_share": "Picked up in 10 min",
-    "utilisation": "Utilisation",
-    "fallback_share": "Fallbacks",
-    "area_wait_gap_s": "Wait gap between areas",
-    "area_unserved_gap": "Unserved gap between areas",
-    "driver_paid_gini": "Gini of paid time",
-}
 HEADLINE = ("wait_p99_s", "wait_mean_s", "unserved_share", "wait_gini", "empty_km")
-_MORE_IS_BETTER = ("within_5min_share", "within_10min_share", "utilisation")
 _SECONDS_UP_TO = 300  # below this, tenths of a minute hide the differences
 _PERCENT = Unit("%", 0.01)
 
@@ -54,7 +35,7 @@ class Measure(NamedTuple):
 
     @property
     def title(self) -> str:
-        return TITLES[self.metric]
+        return METRICS[self.metric].title
 
     @property
     def axis_label(self) -> str:
@@ -94,13 +75,13 @@ class Measure(NamedTuple):
         if not estimate.clear:
             return ""
         rose = estimate.difference > 0
-        return "better" if rose == (self.metric in _MORE_IS_BETTER) else "worse"
+        return "better" if rose == METRICS[self.metric].more_is_better else "worse"
 
 
 def measure(metric: str, largest: float = 0.0) -> Measure:
     """A metric whose values reach `largest`. Times are in seconds unless that is large."""
-    if metric not in TITLES:
-        raise SettingsError(f"Unknown metric {metric!r}. Choose from {', '.join(TITLES)}.")
+    if metric not in compared():
+        raise SettingsError(f"Unknown metric {metric!r}. Choose from {', '.join(compared())}.")
     if metric.endswith("_s"):
         return Measure(metric, time_unit(largest if largest > _SECONDS_UP_TO else 0))
     if metric.endswith(("_km", "_gini")):

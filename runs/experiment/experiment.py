@@ -4,12 +4,11 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from ...scenarios import TripData, read_trips, synthetic_city
@@ -24,12 +23,11 @@ from ..settings.errors import SettingsError
 from ..settings.files import settings_from, to_toml
 from ..settings.model import MAX_RUNS, SWEEPS, Settings
 from ..settings.policy_names import OBJECT, labels
-from ..settings.values import format_patience, format_seconds
 from . import plugins
 from .run import Run
 from .shifts import read_shifts, scaled, shifts_from
 from .windows import Day, choose_warmup, read_days
-from .worlds import build_worlds, fit_travel, sensible_fleet, world_identity
+from .worlds import build_worlds, fit_travel, sensible_fleet
 
 Trips = TripSource | Sequence[TripSource] | None
 Function = Callable[..., Any]
@@ -41,7 +39,6 @@ class _Stage:
 
     day: Day
     worlds: dict[ForecastSource, World]
-    identities: dict[ForecastSource, str]
     shifts: Shifts | None
 
 
@@ -95,60 +92,73 @@ class Experiment:
         self, policies: Sequence[plugins.Plugin] = (), drivers: Sequence[int] = ()
     ) -> list[Run]:
         """Every run of the experiment; or those of some policies, or at other fleet sizes."""
-        settings = self.settings
-        sweeps = {key: getattr(settings, key) or (None,) for key in SWEEPS}
-        sweeps |= {"drivers": drivers} if drivers else {}
+        settings = self.settings.model_copy(update={"drivers": tuple(drivers)} if drivers else {})
+        sweeps = {key: values for key in SWEEPS if len(values := getattr(settings, key) or ()) > 1}
         repeats = self._stages, settings.seeds, policies or self.policies
         if (count := math.prod(map(len, [*sweeps.values(), *repeats]))) > MAX_RUNS:
             raise SettingsError(f"{count:,} runs are over the limit of {MAX_RUNS:,}. Sweep less.")
-        swept = [key for key in SWEEPS if len(sweeps[key]) > 1]
-        cases = [dict(zip(SWEEPS, values, strict=True)) for values in product(*sweeps.values())]
-        return [self._run(case, swept, *rest) for case in cases for rest in product(*repeats)]
+        cases = [
+            settings.model_copy(update=dict(zip(sweeps, zip(values), strict=True)))
+            for values in product(*sweeps.values())
+        ]
+        return [self._run(case, [*sweeps], *rest) for case in cases for rest in product(*repeats)]
+
+    def refuse_sweeps(self, who: str, *also: str) -> None:
+        """For those who take one value of each setting."""
+        for key in (*SWEEPS, *also):
+            if len(getattr(self.settings, key) or ()) > 1:
+                raise SettingsError(f"{who} cannot sweep --{key}. Give one value at a time.")
 
     def usual_fleet(self) -> int:
         """A fleet size that suits the demand of every start."""
         return _usual_fleet(self._stages)
 
     def _run(
-        self,
-        case: dict[str, Any],
-        swept: list[str],
-        stage: _Stage,
-        seed: int,
-        policy: plugins.Plugin,
+        self, case: Settings, swept: list[str], stage: _Stage, seed: int, policy: plugins.Plugin
     ) -> Run:
-        world, drivers = stage.worlds[case["forecast"]], case["drivers"]
+        values, typed = _single(dict(case)), _single(case.plain())
+        world, drivers = stage.worlds[values["forecast"]], values["drivers"]
         shifts = stage.shifts or ((0.0, drivers),)
-        rules = Rules(
-            shifts=scaled(shifts, drivers) if drivers else shifts,
-            batch_s=case["batch"],
-            patience=case["patience"],
-            chain_s=case["chain"],
-            max_pickup_s=self.settings.max_pickup or np.inf,
-            # With the start in the seed, the runs of two days share no random numbers.
-            seed=(seed, int(digest(stage.day.label), 16)),
-        )
-        limits.check_run(world, rules)
-        shown = case | {
-            "batch": format_seconds(case["batch"]),
-            "patience": format_patience(case["patience"]),
-            "chain": format_seconds(case["chain"]),
-        }
+        values["shifts"] = scaled(shifts, drivers) if drivers else shifts
+        # With the start in the seed, the runs of two days share no random numbers.
+        values["seed"] = seed, int(digest(stage.day.label), 16)
+        taken = {rule.name: values[rule.name.removesuffix("_s")] for rule in fields(Rules)}
+        rules = Rules(**{name: value for name, value in taken.items() if value is not None})
+        limits.check_run(rules.drivers, len(world.requests), world.duration_s / rules.batch_s)
         columns = {
             "policy": policy.label,
             "seed": seed,
             "drivers": rules.drivers,
             "start": stage.day.label,
-            "case": ", ".join(f"{key}={shown[key]}" for key in swept),
-            "batch_s": rules.batch_s,
-            "patience": shown["patience"],
+            "case": ", ".join(f"{key}={typed[key]}" for key in swept),
+            **{
+                setting.column: (values if setting.column.endswith("_s") else typed)[key]
+                for key, setting in Settings.declared().items()
+                if setting.column
+            },
             "patience_mean_s": rules.patience.mean_s,
-            "chain_s": rules.chain_s,
             "rebalancer": self._rebalancer.label if self._rebalancer else "",
             "forecast": world.forecaster.source,
         }
-        identity = stage.identities[case["forecast"]]
-        return Run(columns, world, identity, rules, policy, self._rebalancer)
+        return Run(columns, world, rules, policy, self._rebalancer)
+
+    def describe(self) -> None:
+        """Say what was read and assumed, and what will be simulated."""
+        inputs, typed = self.inputs, self.settings.plain()
+        speed = f" at {typed['speed']:g} km/h" if "speed" in typed else ""
+        say(what_was_read(inputs["rows"], inputs["trips"], inputs["dropped"]))
+        for note in inputs["assumed"]:
+            say(note)
+        say(
+            f"Simulating {typed['duration']} with a warm-up of {typed['warmup']}, batches of "
+            f"{', '.join(typed['batch'])}, patience of {', '.join(typed['patience'])} and "
+            f"{typed['travel']} travel{speed}."
+        )
+
+
+def _single(values: dict[str, Any]) -> dict[str, Any]:
+    """The settings of a case, each sweep as its one value."""
+    return values | {key: values[key][0] for key in SWEEPS if values.get(key)}
 
 
 def _derive(data: TripData, settings: Settings, notes: list[str]) -> tuple[Settings, list[_Stage]]:
@@ -168,9 +178,8 @@ def _derive(data: TripData, settings: Settings, notes: list[str]) -> tuple[Setti
     stages = []
     for day in days:
         worlds = build_worlds(day, fitted.travel, settings, notes)
-        identities = {source: world_identity(world) for source, world in worlds.items()}
         shifts = None if sizes is None else _shifts(sizes, day, settings, notes)
-        stages.append(_Stage(day, worlds, identities, shifts))
+        stages.append(_Stage(day, worlds, shifts))
     if settings.drivers is None and sizes is None:
         drivers = _usual_fleet(stages)
         settings = settings.completed({"drivers": (drivers,)})
@@ -263,8 +272,7 @@ def opened(
     default = Path("results") / f"{kind}-{experiment.name}-{digest(saved)[:8]}"
     folder = Path(out).expanduser() if out is not None else default
     with claim_folder(folder, kind=kind, identity=saved + identity, outputs=outputs):
-        for line in _description(experiment):
-            say(line)
+        experiment.describe()
         for name, table in experiment.frames.items():
             write_atomically(folder / name, table)
         write_atomically(folder / SETTINGS_FILE, saved)
@@ -275,17 +283,3 @@ def what_was_read(rows: int, trips: int, dropped: dict[str, int]) -> str:
     """The counts of rows in a sentence or two."""
     reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
     return f"Read {rows:,} rows and kept {trips:,} trips." + (reasons and f" Dropped: {reasons}.")
-
-
-def _description(experiment: Experiment) -> list[str]:
-    inputs, settings = experiment.inputs, experiment.settings
-    speed = f" at {settings.speed:g} km/h" if settings.speed else ""
-    return [
-        what_was_read(inputs["rows"], inputs["trips"], inputs["dropped"]),
-        *inputs["assumed"],
-        f"Simulating {format_seconds(settings.duration)} with a warm-up of "
-        f"{format_seconds(settings.warmup or 0)}, batches of "
-        f"{', '.join(map(format_seconds, settings.batch))}, patience of "
-        f"{', '.join(map(format_patience, settings.patience))} and "
-        f"{settings.travel} travel{speed}.",
-    ]

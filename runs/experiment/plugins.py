@@ -12,8 +12,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from ... import policies
 from ...scenarios.readers import did_you_mean
+from ...sim.answers import Decider
 from ..results.folder import digest
 from ..settings.errors import SettingsError
+from ..settings.model import BUILT_IN_POLICIES
 from ..settings.policy_names import OBJECT, file_and_rest, split_options
 from . import user_code
 
@@ -29,14 +31,7 @@ class Kind:
     built_in: tuple[str, ...]
 
 
-POLICY = Kind(
-    "policy",
-    "hailsim.policies",
-    (
-        *("nearest", "greedy", "bottleneck", "fair"),
-        *("tsrmb", "budgeted", "tsrbb", "tssmb", "tsrm", "descent"),
-    ),
-)
+POLICY = Kind("policy", "hailsim.policies", BUILT_IN_POLICIES)
 REBALANCER = Kind("rebalancer", "hailsim.rebalancers", ("follow_demand",))
 
 
@@ -44,17 +39,18 @@ REBALANCER = Kind("rebalancer", "hailsim.rebalancers", ("follow_demand",))
 class Plugin:
     """A packed function with its options."""
 
+    noun: str
     label: str
     identity: str
     """Changes with the options and with the source."""
     payload: bytes
 
-    def unpack(self) -> Function:
+    def unpack(self) -> Decider:
         """A fresh copy, so that no run sees the state of another, ready to be timed."""
         function, options = cloudpickle.loads(self.payload)
         if prepare := getattr(function, "_hailsim_prepare", None):
             prepare()
-        return partial(function, **options)
+        return Decider(partial(function, **options), f"{self.noun.capitalize()} {self.label}")
 
 
 def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> Plugin:
@@ -73,7 +69,7 @@ def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> 
         ) from error
     # An object's behaviour may rest on values that its source does not show.
     state = payload if target in objects else b""
-    return Plugin(label, digest(label, found.source, state), payload)
+    return Plugin(kind.noun, label, digest(label, found.source, state), payload)
 
 
 def _find(kind: Kind, target: str, objects: Mapping[str, Function]) -> user_code.Found:

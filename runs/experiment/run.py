@@ -5,14 +5,17 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache, cached_property, lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...sim import LimitError
 from ...sim.answers import PolicyError, describe
-from ...sim.engine import Dispatcher, simulate
+from ...sim.simulation import Simulation, play
 from ...sim.world import Rules, World
 from ..results.folder import digest
 from ..results.metrics import run_metrics
@@ -30,7 +33,6 @@ class Run:
     columns: dict[str, Any]
     """The run's settings, as columns of the summary."""
     world: World
-    world_identity: str
     rules: Rules
     policy: Plugin
     rebalancer: Plugin | None
@@ -38,27 +40,51 @@ class Run:
     @cached_property
     def name(self) -> str:
         """The policy's name, and a hash of the settings, the trips and the code."""
-        rebalancer = self.rebalancer.identity if self.rebalancer else ""
-        parts = self.world_identity, repr(self.rules), self.policy.identity, rebalancer
+        parts = map(fingerprint, (self.world, self.rules, self.policy, self.rebalancer))
         slug = re.sub(r"[^a-z0-9]+", "-", self.policy.label.lower())[:32].strip("-") or "run"
         return f"{slug}-{digest(own_source(), *parts)}"
+
+    def simulation(self) -> Simulation:
+        """The run at its start, for any policy to play."""
+        return Simulation(
+            self.world, self.rules, self.rebalancer.unpack() if self.rebalancer else None
+        )
+
+
+def fingerprint(value: object) -> str:
+    """Changes with anything in a value, so that no new field can be left out of a run's name."""
+    if isinstance(value, World):
+        return _of_world(value)
+    if identity := getattr(value, "identity", None):
+        return str(identity)
+    if is_dataclass(value):
+        return fingerprint(tuple(getattr(value, field.name) for field in fields(value)))
+    if isinstance(value, tuple):
+        return digest(*map(fingerprint, value))
+    return digest(value.tobytes() if isinstance(value, np.ndarray) else repr(value))
+
+
+@lru_cache(maxsize=1)
+def _of_world(world: World) -> str:
+    """Many runs in a row share a world, which is large."""
+    return fingerprint(tuple(vars(world).values()))
 
 
 @cache
 def own_source() -> str:
     """A digest of the part of hailsim's code that decides a run's log and figures."""
     packages = ("hailsim.policies", "hailsim.scenarios", "hailsim.sim", "hailsim.runs.results")
-    folders = [Path(sys.modules[package].__path__[0]) for package in packages]
+    folders = [Path(import_module(package).__path__[0]) for package in packages]
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     return digest(*(file.read_text(encoding="utf-8") for file in files))
 
 
-def carry_out(run: Run, on_batch: Callable[[float], None] | None = None) -> Outcome:
+def carry_out(run: Run, show: Callable[[float], None] = lambda _share: None) -> Outcome:
     """Simulate a run. A failure is returned, not raised, so that the other runs go on."""
     try:
         # What a policy prints must not end up in `--json`.
         with redirect_stdout(sys.stderr):
-            return _simulated(run, on_batch)
+            return _simulated(run, show)
     except (PolicyError, LimitError) as error:
         return str(error)
     except MemoryError:
@@ -67,16 +93,11 @@ def carry_out(run: Run, on_batch: Callable[[float], None] | None = None) -> Outc
         return f"The run of {run.policy.label} failed: {describe(error)}"
 
 
-def _simulated(run: Run, on_batch: Callable[[float], None] | None) -> dict[str, bytes]:
+def _simulated(run: Run, show: Callable[[float], None]) -> dict[str, bytes]:
     run.world.travel.router.prepare()
-    dispatcher = Dispatcher(
-        run.policy.unpack(),
-        run.policy.label,
-        run.rebalancer.unpack() if run.rebalancer else None,
-        run.rebalancer.label if run.rebalancer else "",
-    )
+    policy, duration_s = run.policy.unpack(), run.world.duration_s
     # A thread's own clock, as a Dask worker may carry out several runs at once.
     began = time.thread_time()
-    log = simulate(run.world, run.rules, dispatcher, on_batch)
+    log = play(run.simulation(), policy, lambda time_s: show(time_s / duration_s))
     cpu_s = time.thread_time() - began
     return run_files(log, run_metrics(log, run.world.travel.plane) | {"cpu_s": cpu_s})

@@ -8,7 +8,6 @@ from ...scenarios.readers.columns.roles import ZONE_ID, given_roles
 from ...scenarios.readers.plane import Floats, Plane
 from ...scenarios.travel import FittedTravel, Travel, build_travel
 from ...sim.world import World
-from ..results.folder import digest
 from ..settings.model import Settings
 from .windows import Day
 
@@ -46,15 +45,15 @@ def build_worlds(
     """The day's world under each forecast of the settings."""
     warmup_s = settings.warmup or 0.0
     requests = Requests.of(day.riders, day.start, travel)
-    stands, standing = _stands(day, requests, travel, warmup_s)
-    notes.append(f"{day.label}: {len(requests):,} requests. The fleet starts at {standing}.")
+    start_places, where = _start_places(day, requests, travel, warmup_s)
+    notes.append(f"{day.label}: {len(requests):,} requests. The fleet starts at {where}.")
     clock_s = (day.start - day.start.normalize()).total_seconds()
     worlds = {}
     for source in settings.forecast:
         forecaster, origin = _forecaster(day, travel, source, settings.scenarios)
         notes.append(f"{day.label}: the forecast {origin}.")
         worlds[source] = World(
-            travel, requests, forecaster, stands, settings.duration, warmup_s, clock_s
+            travel, requests, forecaster, start_places, settings.duration, warmup_s, clock_s
         )
     return worlds
 
@@ -67,18 +66,9 @@ def sensible_fleet(world: World) -> int:
     return int(np.ceil(_SLACK * under_way.max()))
 
 
-def world_identity(world: World) -> str:
-    """Changes with anything in the world that could change a run."""
-    requests, forecaster, travel = world.requests, world.forecaster, world.travel
-    arrays = [requests.ends, requests.duration_s, world.stands]
-    for pickups in (requests.pickups, *forecaster.days):
-        arrays += [pickups.requested_s, pickups.origins]
-    times = world.duration_s, world.warmup_s, world.clock_s
-    scalars = travel.plane, travel.pace, forecaster.source, forecaster.count, times
-    return digest(travel.router.identity, repr(scalars), *(array.tobytes() for array in arrays))
-
-
-def _stands(day: Day, requests: Requests, travel: Travel, warmup_s: float) -> tuple[Floats, str]:
+def _start_places(
+    day: Day, requests: Requests, travel: Travel, warmup_s: float
+) -> tuple[Floats, str]:
     earlier = Requests.of(day.lead_in, day.start, travel)
     ends_s = earlier.ends_s(travel)
     dropped_off = earlier.destinations[(ends_s > -_RECENT_S) & (ends_s <= 0)]

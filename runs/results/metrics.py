@@ -1,24 +1,20 @@
-"""Figures computed from a run's log alone."""
+"""Every figure of a run, declared once and worked out from its log alone.
+
+A row of `METRICS` becomes a column of the summary and a row of the manual, also for results that
+were stored before it existed. With a title it gets intervals and can be drawn.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...scenarios.readers.plane import Plane
+from ...scenarios.readers.plane import Floats, Plane
 from ...sim import Log
-from .places import area_metrics
-
-
-def run_metrics(log: Log, plane: Plane) -> dict[str, float]:
-    """Every figure of a run, for the riders and the time after the warm-up."""
-    riders = log.riders.loc[log.riders["counted"], ["wait_s", "origin_lat", "origin_lon"]]
-    return (
-        wait_metrics(riders) | fleet_metrics(log) | batch_metrics(log) | area_metrics(riders, plane)
-    )
-
-
-_PERCENTILES = (50, 90, 95, 99)
-_WITHIN_MINUTES = (5, 10)
+from .places import by_area
 
 
 def gini(values: ArrayLike) -> float:
@@ -30,78 +26,185 @@ def gini(values: ArrayLike) -> float:
     return float((2 * np.arange(1, count + 1) - count - 1) @ ordered / (count * total))
 
 
-def wait_metrics(riders: pd.DataFrame) -> dict[str, float]:
-    """The figures of some riders. Waits are of the served; shares count the others as misses."""
-    waits = np.sort(riders["wait_s"].dropna().to_numpy(np.float64))
-    everyone = len(riders) or np.nan
-    known = waits if len(waits) else np.array([np.nan])
-    percentiles = np.percentile(known, _PERCENTILES)
-    return {
-        "riders": len(riders),
-        "served": len(waits),
-        "unserved_share": (len(riders) - len(waits)) / everyone,
-        "wait_mean_s": float(known.mean()),
-        **{f"wait_p{p}_s": float(s) for p, s in zip(_PERCENTILES, percentiles, strict=True)},
-        "wait_max_s": float(known[-1]),
-        "wait_worst5_mean_s": float(known[-int(np.ceil(len(known) / 20)) :].mean()),
-        "wait_gini": gini(waits),
-        **{
-            f"within_{m}min_share": int((waits <= 60 * m).sum()) / everyone for m in _WITHIN_MINUTES
-        },
-    }
+class Counted:
+    """The part of a log that figures rest on: the riders and the time after the warm-up."""
+
+    def __init__(self, log: Log, plane: Plane) -> None:
+        self.log, self._plane = log, plane
+        self.riders = log.riders.loc[log.riders["counted"], ["wait_s", "origin_lat", "origin_lon"]]
+        self.waits = np.sort(self.riders["wait_s"].dropna().to_numpy(np.float64))
+
+    def share(self, count: int) -> float:
+        return count / (len(self.riders) or np.nan)
+
+    def worst_waits_s(self, share: float) -> float:
+        """The mean of that share of the waits."""
+        longest = self.waits[-int(np.ceil(len(self.waits) * share)) :]
+        return float(longest.mean()) if len(longest) else np.nan
+
+    def legs(self, state: str) -> pd.DataFrame:
+        return self.log.drivers[self.log.drivers["state"] == state]
+
+    @cached_property
+    def pickup_km(self) -> float:
+        """A drive to a pickup counts if its rider does."""
+        legs = self.legs("to_pickup")
+        counted = self.log.riders["counted"].to_numpy()[legs["rider"].to_numpy(np.intp)]
+        return float(legs["distance_m"][counted].sum() / 1000)
+
+    @cached_property
+    def repositioning_km(self) -> float:
+        legs = self.legs("repositioning")
+        after = (legs["end_s"] - self.log.warmup_s) / (legs["end_s"] - legs["start_s"])
+        return float(legs["distance_m"] @ after.clip(0, 1) / 1000)
+
+    @cached_property
+    def hours(self) -> tuple[Floats, Floats]:
+        """For each driver who worked, the seconds with a rider aboard and those on shift."""
+        legs, window = self.log.drivers, (self.log.warmup_s, self.log.duration_s)
+        seconds = legs["end_s"].clip(*window) - legs["start_s"].clip(*window)
+        paid_s = np.bincount(legs["driver"], seconds * (legs["state"] == "carrying"))
+        at_work_s = np.bincount(legs["driver"], seconds * (legs["state"] != "off_shift"))
+        return paid_s[at_work_s > 0].astype(float), at_work_s[at_work_s > 0].astype(float)
+
+    @property
+    def paid_shares(self) -> Floats:
+        return self.hours[0] / self.hours[1]
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        areas = by_area(self.riders, self._plane)
+        return areas[areas["well_sampled"]]
+
+    def area_gap(self, column: str) -> float:
+        values = self.areas[column].dropna()
+        return float(values.max() - values.min()) if len(values) > 1 else np.nan
+
+    def batch_share(self, which: Callable[[pd.DataFrame], "pd.Series[bool]"]) -> float:
+        """Of the batches that had both riders and drivers."""
+        batches = self.log.batches[self.log.batches["time_s"] >= self.log.warmup_s]
+        decided = batches[(batches["waiting"] > 0) & (batches["offered"] > 0)]
+        return int(which(decided).sum()) / max(len(decided), 1)
+
+    def queue_growing(self) -> bool:
+        batches = self.log.batches
+        quarter = np.ceil(4 * batches["time_s"] / self.log.duration_s)
+        left = batches["waiting"] - batches["matched"]
+        third, last = left[quarter == 3].mean(), left[quarter == 4].mean()
+        arrivals = len(self.log.riders) / (quarter <= 4).sum()
+        # A rise of less than half a batch's arrivals, or of a handful of riders, is noise.
+        return bool(last > 1.2 * third and last - third > max(5, arrivals / 2))
 
 
-def fleet_metrics(log: Log) -> dict[str, float]:
-    """Empty distance, and how the paid time is spread over the drivers."""
-    legs = log.drivers
-    start_s, end_s, metres = (legs[name].to_numpy() for name in ("start_s", "end_s", "distance_m"))
-    state, driver = legs["state"], legs["driver"].to_numpy()
-
-    # A drive to a pickup counts if its rider does; repositioning counts from the warm-up's end.
-    fetching = (state == "to_pickup").to_numpy()
-    counted = log.riders["counted"].to_numpy()[legs["rider"][fetching].to_numpy(np.intp)]
-    pickup_km = metres[fetching][counted].sum() / 1000
-    moving = (state == "repositioning").to_numpy()
-    after = (end_s[moving] - log.warmup_s) / (end_s - start_s)[moving]
-    repositioning_km = metres[moving] @ np.clip(after, 0, 1) / 1000
-
-    window = log.warmup_s, log.duration_s
-    seconds = np.clip(end_s, *window) - np.clip(start_s, *window)
-    paid_s = np.bincount(driver, seconds * (state == "carrying").to_numpy())
-    at_work_s = np.bincount(driver, seconds * (state != "off_shift").to_numpy())
-    worked = at_work_s > 0
-    shares = paid_s[worked] / at_work_s[worked]
-    low, high = np.percentile(shares, [10, 90]) if worked.any() else (np.nan, np.nan)
-    return {
-        "empty_km": float(pickup_km + repositioning_km),
-        "repositioning_km": float(repositioning_km),
-        "utilisation": float(paid_s.sum() / (at_work_s.sum() or np.nan)),
-        "driver_paid_p10_share": float(low),
-        "driver_paid_p90_share": float(high),
-        "driver_paid_gini": gini(shares),
-    }
+class Metric(NamedTuple):
+    measure: Callable[[Counted], float]
+    meaning: str
+    title: str = ""
+    more_is_better: bool = False
 
 
-def batch_metrics(log: Log) -> dict[str, float]:
-    """How often the policy could hedge, and whether it kept up with the demand."""
-    batches = log.batches[log.batches["time_s"] >= log.warmup_s]
-    decided = batches[(batches["waiting"] > 0) & (batches["offered"] > 0)]
-    count = max(len(decided), 1)
-    return {
-        "fallback_share": int((decided["hedge"] == "fallback").sum()) / count,
-        "thinned_share": int((decided["hedge"] == "thinned").sum()) / count,
-        "guaranteed_share": int(decided["guarantee"].notna().sum()) / count,
-        "policy_cpu_s": float(log.batches["policy_cpu_s"].sum()),
-        "queue_growing": _queue_growing(log),
-    }
+def _percentile(values: Floats, percent: float) -> float:
+    return float(np.percentile(values, percent)) if len(values) else np.nan
 
 
-def _queue_growing(log: Log) -> bool:
-    """Whether clearly more riders were left waiting in the window's last quarter than its third."""
-    batches = log.batches
-    quarter = np.ceil(4 * batches["time_s"] / log.duration_s)
-    left = batches["waiting"] - batches["matched"]
-    third, last = left[quarter == 3].mean(), left[quarter == 4].mean()
-    arrivals = len(log.riders) / (quarter <= 4).sum()
-    # A rise of less than half a batch's arrivals, or of a handful of riders, is noise.
-    return bool(last > 1.2 * third and last - third > max(5, arrivals / 2))
+def _wait(percent: int, title: str) -> Metric:
+    meaning = f"{percent}% of the served wait no longer."
+    return Metric(lambda run: _percentile(run.waits, percent), meaning, title)
+
+
+def _within(minutes: int) -> Metric:
+    return Metric(
+        lambda run: run.share(int((run.waits <= 60 * minutes).sum())),
+        f"Picked up within {minutes} minutes. The unserved count as misses.",
+        f"Picked up in {minutes} min",
+        more_is_better=True,
+    )
+
+
+def _paid(percent: int) -> Metric:
+    meaning = f"{percent}% of the drivers have a rider aboard for less of their time on shift."
+    return Metric(lambda run: _percentile(run.paid_shares, percent), meaning)
+
+
+METRICS = {
+    "riders": Metric(lambda run: len(run.riders), "The counted riders."),
+    "served": Metric(lambda run: len(run.waits), "Those who were picked up."),
+    "wait_mean_s": Metric(
+        lambda run: run.worst_waits_s(1), "From the request until the car arrives.", "Mean wait"
+    ),
+    "wait_p50_s": _wait(50, "Median wait"),
+    "wait_p90_s": _wait(90, "p90 wait"),
+    "wait_p95_s": _wait(95, "p95 wait"),
+    "wait_p99_s": _wait(99, "p99 wait"),
+    "wait_max_s": _wait(100, "Longest wait"),
+    "wait_worst5_mean_s": Metric(
+        lambda run: run.worst_waits_s(0.05), "The mean of the longest 5%.", "Mean of the worst 5%"
+    ),
+    "wait_gini": Metric(
+        lambda run: gini(run.waits),
+        "0 if all wait equally long. Making short waits longer lowers it, so it is not judged.",
+        "Gini of waits",
+    ),
+    "within_5min_share": _within(5),
+    "within_10min_share": _within(10),
+    "unserved_share": Metric(
+        lambda run: run.share(len(run.riders) - len(run.waits)), "Those who cancelled.", "Unserved"
+    ),
+    "empty_km": Metric(
+        lambda run: run.pickup_km + run.repositioning_km, "With no rider aboard.", "Empty driving"
+    ),
+    "repositioning_km": Metric(lambda run: run.repositioning_km, "The part not to a pickup."),
+    "utilisation": Metric(
+        lambda run: float(run.hours[0].sum() / (run.hours[1].sum() or np.nan)),
+        "The share of time on shift with a rider aboard.",
+        "Utilisation",
+        more_is_better=True,
+    ),
+    "fallback_share": Metric(
+        lambda run: run.batch_share(lambda batches: batches["hedge"] == "fallback"),
+        "Batches in which a policy that looks ahead could not.",
+        "Fallbacks",
+    ),
+    "thinned_share": Metric(
+        lambda run: run.batch_share(lambda batches: batches["hedge"] == "thinned"),
+        "Batches in which it used part of its forecast.",
+    ),
+    "guaranteed_share": Metric(
+        lambda run: run.batch_share(lambda batches: batches["guarantee"].notna()),
+        "Batches in which it had a proven bound.",
+    ),
+    "areas_well_sampled": Metric(lambda run: len(run.areas), "Squares with 30 riders or more."),
+    "area_wait_gap_s": Metric(
+        lambda run: run.area_gap("wait_mean_s"),
+        "The worst such square's mean wait less the best's.",
+        "Wait gap between areas",
+    ),
+    "area_unserved_gap": Metric(
+        lambda run: run.area_gap("unserved_share"),
+        "The same for the unserved share.",
+        "Unserved gap between areas",
+    ),
+    "driver_paid_p10_share": _paid(10),
+    "driver_paid_p90_share": _paid(90),
+    "driver_paid_gini": Metric(
+        lambda run: gini(run.paid_shares), "How unequal that share is.", "Gini of paid time"
+    ),
+    "queue_growing": Metric(
+        Counted.queue_growing,
+        "Whether clearly more riders were left waiting in the last quarter than in the third.",
+    ),
+    "policy_cpu_s": Metric(
+        lambda run: float(run.log.batches["policy_cpu_s"].sum()), "CPU time of the policy alone."
+    ),
+}
+
+
+def compared() -> list[str]:
+    """The metrics that get intervals."""
+    return [name for name, metric in METRICS.items() if metric.title]
+
+
+def run_metrics(log: Log, plane: Plane, names: Iterable[str] = METRICS) -> dict[str, float]:
+    """A run's figures."""
+    run = Counted(log, plane)
+    return {name: METRICS[name].measure(run) for name in names}

@@ -32,22 +32,6 @@ def by_time(riders: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
     return table
 
 
-def area_metrics(riders: pd.DataFrame, plane: Plane) -> dict[str, float]:
-    """The gaps between the best and the worst well-sampled area; NaN with fewer than two."""
-    areas = by_area(riders, plane)
-    areas = areas[areas["well_sampled"]]
-
-    def gap(column: str) -> float:
-        values = areas[column].dropna()
-        return float(values.max() - values.min()) if len(values) > 1 else np.nan
-
-    return {
-        "areas_well_sampled": len(areas),
-        "area_wait_gap_s": gap("wait_mean_s"),
-        "area_unserved_gap": gap("unserved_share"),
-    }
-
-
 def _figures(riders: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     waits = riders.groupby(keys)["wait_s"]
     table = pd.DataFrame({"riders": waits.size(), "served": waits.count()})

@@ -16,6 +16,7 @@ from ..settings.errors import SettingsError
 from ..settings.files import read_toml
 from ..settings.values import parse_seconds
 from .folder import runs_folder, write_atomically
+from .metrics import METRICS, run_metrics
 from .places import by_area, by_time
 from .run_files import read_log, read_metrics, read_riders
 from .statistics import paired_comparisons
@@ -140,8 +141,11 @@ def _summarise(folder: Path, record: Record) -> tuple[pd.DataFrame, dict[str, st
             raise ValueError(f"{name!r} is not the name of a run")
         if (metrics := read_metrics(runs_folder(folder) / name)) is None:
             failures[name] = record.failures.get(name, "It was interrupted, or its files are gone.")
-        else:
-            rows.append(run | metrics)
+            continue
+        if newer := [metric for metric in METRICS if metric not in metrics]:
+            log = read_log(runs_folder(folder) / name)
+            metrics |= run_metrics(log, Plane(*record.centre), newer)
+        rows.append(run | metrics)
     table = pd.DataFrame(rows, columns=None if rows else [*_FIRST_COLUMNS, "forecast"])
     return table[[*_FIRST_COLUMNS, *table.columns.drop(_FIRST_COLUMNS)]], failures
 

@@ -8,13 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from ...scenarios.readers.plane import Floats
+from .metrics import compared
 
-METRICS = (
-    *("wait_mean_s", "wait_p50_s", "wait_p90_s", "wait_p95_s", "wait_p99_s", "wait_max_s"),
-    *("wait_worst5_mean_s", "wait_gini", "within_5min_share", "within_10min_share"),
-    *("unserved_share", "empty_km", "utilisation", "fallback_share", "area_wait_gap_s"),
-    *("area_unserved_gap", "driver_paid_gini"),
-)
 JUDGED = ("wait_p99_s", "wait_mean_s")
 """The verdict rests on these: the fairest waits and the shortest."""
 
@@ -56,7 +51,7 @@ def paired_comparisons(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
         figures = _by_policy(runs)
         for policy, own in figures.items():
             theirs = np.where(np.isnan(own), np.nan, figures.get(baseline, np.nan))
-            for metric, values, against in zip(METRICS, own, theirs, strict=True):
+            for metric, values, against in zip(compared(), own, theirs, strict=True):
                 differences = units(values - against)
                 count = int(np.isfinite(differences).sum())
                 mean, low, high = t_interval(differences, family=family)
@@ -73,8 +68,8 @@ def _by_policy(runs: pd.DataFrame) -> dict[str, Floats]:
     (policy, names), (start, starts), (seed, seeds) = (
         runs[key].factorize() for key in ("policy", "start", "seed")
     )
-    figures = np.full((len(names), len(METRICS), len(starts), len(seeds)), np.nan)
-    figures[policy, :, start, seed] = runs[list(METRICS)].to_numpy(float)
+    figures = np.full((len(names), len(compared()), len(starts), len(seeds)), np.nan)
+    figures[policy, :, start, seed] = runs[compared()].to_numpy(float)
     return dict(zip(names, figures, strict=True))
 
 

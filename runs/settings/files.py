@@ -8,22 +8,14 @@ from typing import Any
 import tomli_w
 
 from ...scenarios.readers import read_text, validated
+from ...scenarios.readers.options import anchored_path
 from . import policy_names
 from .errors import SettingsError
-from .model import BUILT_IN_TRAVEL, Settings
+from .model import Settings
 from .values import as_list
 
 FORMAT_VERSION = 1
 """Of `experiment.toml` and of everything stored beside it."""
-
-_RESTS_ON = {
-    "start": {"trips"},
-    "warmup": {"trips", "duration"},
-    "speed": {"trips", "travel"},
-    "drivers": {"trips", "sample", "bbox", "shifts"},
-    "baseline": {"policies"},
-    "rebalance": {"rebalancer"},
-}
 
 
 def settings_from(config: str | Path | None, given: Mapping[str, Any]) -> Settings:
@@ -41,7 +33,8 @@ def settings_from(config: str | Path | None, given: Mapping[str, Any]) -> Settin
 def _overridden(saved: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     """The saved settings under the given ones, less what was derived from one that is replaced."""
     derived = [str(key) for key in as_list(saved.get("derived", [])) if str(key) not in values]
-    stale = {key for key in derived if values.keys() & _RESTS_ON.get(key, set())}
+    declared = Settings.declared().items()
+    stale = {key for key, each in declared if key in derived and values.keys() & {*each.rests_on}}
     kept = {key: value for key, value in saved.items() if key not in stale}
     return kept | values | {"derived": [key for key in derived if key not in stale]}
 
@@ -83,19 +76,13 @@ def _labels(policies: Any) -> list[str]:
 
 def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Paths in a file are relative to that file, not to where the command is run."""
-
-    def beside(path: Any) -> Any:
-        if isinstance(path, list):
-            return [beside(each) for each in path]
-        return str(folder / Path(path.strip()).expanduser()) if isinstance(path, str) else path
-
-    paths = {"trips", "zones", "shifts"}
-    if str(values.get("travel")).strip().lower() not in BUILT_IN_TRAVEL:
-        paths.add("travel")
-    moved = {key: beside(values[key]) for key in paths & values.keys()}
+    moved = dict(values)
     if isinstance(values.get("policies"), str | list):
-        specs = policy_names.expand(values["policies"])
-        moved["policies"] = [policy_names.anchored(spec, folder) for spec in specs]
-    if isinstance(values.get("rebalancer"), str):
-        moved["rebalancer"] = policy_names.anchored(values["rebalancer"], folder)
-    return values | moved
+        moved["policies"] = policy_names.expand(values["policies"])
+    for key, setting in Settings.declared().items():
+        if key in moved and setting.holds == "code":
+            moved[key] = policy_names.anchored(moved[key], folder)
+        elif key in moved and setting.holds == "path":
+            value = moved[key].strip() if isinstance(moved[key], str) else moved[key]
+            moved[key] = anchored_path(value, folder, setting.words)
+    return moved

@@ -1,120 +1,251 @@
-"""Every setting of an experiment, validated."""
+"""Every setting of an experiment, declared once.
 
-import os
+A setting's flag, help, keyword, TOML key, validation and row in the manual follow from its field
+here. The engine gets it through the field of the same name in `sim.world.Rules`.
+"""
+
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ...scenarios.demand import ForecastSource
-from ...scenarios.readers import ReadOptions
+from ...scenarios.readers.options import ReadOptions, Setting
 from ...sim.limits import MAX_DRIVERS
-from ...sim.world import Patience
+from ...sim.patience import Patience
 from . import policy_names
 from .values import (
+    Durations,
+    LongerThanZero,
+    Lower,
+    PatienceText,
+    Seconds,
     as_list,
     count_list,
-    duration_list,
-    format_patience,
     format_seconds,
-    parse_patience,
-    parse_seconds,
     start_list,
 )
 
-BUILT_IN_TRAVEL = ("straight", "manhattan")
 MAX_RUNS = 100_000
-SWEEPS = ("drivers", "batch", "patience", "chain", "forecast")
-"""The settings whose values are compared one by one. Starts and seeds are replications."""
+BUILT_IN_TRAVEL = ("straight", "manhattan")
+BUILT_IN_POLICIES = (
+    *("nearest", "greedy", "bottleneck", "fair"),
+    *("tsrmb", "budgeted", "tsrbb", "tssmb", "tsrm", "descent"),
+)
 
-_YEAR_S = 366 * 86400
-
-Seconds = Annotated[
-    float, Field(ge=0, le=_YEAR_S), BeforeValidator(parse_seconds), PlainSerializer(format_seconds)
-]
-LongerThanZero = Annotated[Seconds, Field(gt=0)]
-PatienceText = Annotated[Patience, PlainValidator(parse_patience), PlainSerializer(format_patience)]
-Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+FIRST, WINDOW, SERVICE, CITY = "To begin with", "What is judged", "The service", "The city"
 
 
 class Settings(ReadOptions):
-    """The fields are the flags of `hailsim compare`. None means "derive it from the data"."""
+    """None means "derive it from the data"."""
 
-    trips: tuple[str, ...] = ()
-    policies: Annotated[tuple[str, ...], BeforeValidator(policy_names.expand)] = (
-        "greedy",
-        "tsrmb",
-        "budgeted",
-        "fair",
-    )
-    baseline: str | None = None
-    start: Annotated[tuple[str, ...], BeforeValidator(start_list)] | None = None
-    duration: LongerThanZero = 3600.0
-    warmup: Seconds | None = None
-    seeds: tuple[Annotated[int, Field(ge=0)], ...] = (0, 1, 2)
+    trips: Annotated[
+        tuple[str, ...],
+        BeforeValidator(lambda paths: paths if isinstance(paths, list | tuple) else [paths]),
+        Setting(
+            "FILE",
+            "Trip tables or GPS traces: files, folders or patterns.",
+            FIRST,
+            "the synthetic city",
+            holds="path",
+        ),
+    ] = ()
+    policies: Annotated[
+        tuple[str, ...],
+        BeforeValidator(policy_names.expand),
+        Setting(
+            "LIST",
+            f"Names, name:key=value or file.py:callable. Built in: {', '.join(BUILT_IN_POLICIES)}.",
+            FIRST,
+            repeats=True,
+            holds="code",
+        ),
+    ] = ("greedy", "tsrmb", "budgeted", "fair")
+    start: Annotated[
+        Annotated[tuple[str, ...], BeforeValidator(start_list)] | None,
+        Setting(
+            "TIME",
+            'Local time, such as "2016-02-20 10:00". Give several for more days.',
+            FIRST,
+            "the busiest hour with the most history",
+            repeats=True,
+            rests_on=("trips",),
+        ),
+    ] = None
+    duration: Annotated[
+        LongerThanZero, Setting("TIME", "How long the window lasts, warm-up included.", FIRST)
+    ] = 3600.0
+    drivers: Annotated[
+        Annotated[tuple[int, ...], BeforeValidator(count_list)] | None,
+        Setting(
+            "N",
+            "The fleet's size; with --shifts, its peak.",
+            FIRST,
+            "from the demand",
+            sweeps=True,
+            rests_on=("trips", "sample", "bbox", "shifts"),
+        ),
+    ] = None
 
-    drivers: Annotated[tuple[int, ...], BeforeValidator(count_list)] | None = None
-    batch: Annotated[tuple[LongerThanZero, ...], BeforeValidator(duration_list)] = (60.0,)
-    patience: Annotated[tuple[PatienceText, ...], BeforeValidator(duration_list)] = (
-        Patience(600.0),
-    )
-    chain: Annotated[tuple[Seconds, ...], BeforeValidator(duration_list)] = (0.0,)
-    forecast: Annotated[tuple[Annotated[ForecastSource, Lower], ...], BeforeValidator(as_list)] = (
-        "history",
-    )
-    scenarios: Annotated[int, Field(ge=1, le=52)] = 2
-    max_pickup: LongerThanZero | None = None
-    rebalance: bool | None = None
-    rebalancer: str | None = None
-    shifts: str | None = None
+    baseline: Annotated[
+        str | None,
+        Setting(
+            "NAME",
+            "The policy that the others are measured against.",
+            WINDOW,
+            "greedy, else the first",
+            rests_on=("policies",),
+        ),
+    ] = None
+    warmup: Annotated[
+        Seconds | None,
+        Setting(
+            "TIME",
+            "The window's first part, whose riders are not counted.",
+            WINDOW,
+            "15m, at most a quarter of the duration",
+            rests_on=("trips", "duration"),
+        ),
+    ] = None
+    seeds: Annotated[
+        tuple[Annotated[int, Field(ge=0)], ...],
+        Setting("N", "How many runs of each start; or the seeds, such as 7,8,9.", WINDOW, "3"),
+    ] = (0, 1, 2)
+    target: Annotated[
+        str | None,
+        Setting(
+            "LIMITS",
+            "For size: mean, p50, p90, p95, p99 or max with a wait, and optionally unserved=2%.",
+            WINDOW,
+            "p95=5m,unserved=1%",
+        ),
+    ] = None
 
-    travel: str = "straight"
-    speed: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
-    hourly_pace: bool = False
+    batch: Annotated[
+        tuple[LongerThanZero, ...],
+        Durations,
+        Setting("TIME", "The time between batches.", SERVICE, sweeps=True, column="batch_s"),
+    ] = (60.0,)
+    patience: Annotated[
+        tuple[PatienceText, ...],
+        Durations,
+        Setting(
+            "TIME",
+            "When an unmatched rider cancels. Also exponential:10m (the mean), uniform:5m:15m, or "
+            "lognormal:10m:0.5 (the mean, and the logarithm's sigma).",
+            CITY,
+            sweeps=True,
+            column="patience",
+        ),
+    ] = (Patience(600.0),)
+    chain: Annotated[
+        tuple[Seconds, ...],
+        Durations,
+        Setting(
+            "TIME",
+            "Also offer drivers who finish a ride within this time.",
+            SERVICE,
+            sweeps=True,
+            column="chain_s",
+        ),
+    ] = (0.0,)
+    max_pickup: Annotated[
+        LongerThanZero | None,
+        Setting("TIME", "Match no pair that is further apart than this.", SERVICE),
+    ] = None
+    rebalance: Annotated[
+        bool | None,
+        Setting(
+            "",
+            "Move idle drivers toward forecast demand.",
+            SERVICE,
+            "off",
+            rests_on=("rebalancer",),
+        ),
+    ] = None
+    rebalancer: Annotated[
+        str | None,
+        Setting(
+            "NAME",
+            "Who decides those moves: follow_demand:key=value or file.py:callable. Giving it turns "
+            "--rebalance on.",
+            SERVICE,
+            "follow_demand",
+            holds="code",
+        ),
+    ] = None
+    forecast: Annotated[
+        tuple[Annotated[Literal["history", "recent", "oracle"], Lower], ...],
+        BeforeValidator(as_list),
+        Setting("SOURCE", "history, recent, or oracle (the true future).", SERVICE, sweeps=True),
+    ] = ("history",)
+    scenarios: Annotated[
+        int,
+        Field(ge=1, le=52),
+        Setting("N", "How many earlier days or batches the forecast holds.", SERVICE),
+    ] = 2
 
-    target: str | None = None
-    """Of `size`."""
+    world: Annotated[
+        Literal["textbook"], Lower, Setting("NAME", "textbook, the paper's model.", CITY)
+    ] = "textbook"
+    shifts: Annotated[
+        str | None,
+        Setting("FILE", "The fleet over the day: a table, or GPS traces.", CITY, holds="path"),
+    ] = None
+    travel: Annotated[
+        str,
+        Setting(
+            "MODEL",
+            "straight, manhattan, or the path of roads or zone times.",
+            CITY,
+            holds="path",
+            words=BUILT_IN_TRAVEL,
+        ),
+    ] = "straight"
+    speed: Annotated[
+        Annotated[float, Field(ge=0.1, le=1e6)] | None,
+        Setting(
+            "KMH",
+            "One speed, along the travel model's own distance.",
+            CITY,
+            "from the recorded durations",
+            rests_on=("trips", "travel"),
+        ),
+    ] = None
+    hourly_pace: Annotated[
+        bool, Setting("", "Let travel times follow the hour of the day, as recorded.", CITY)
+    ] = False
+
     derived: tuple[str, ...] = ()
     """The settings that were not given but derived."""
 
-    @field_validator("trips", mode="before")
+    @field_validator("*", mode="wrap")
     @classmethod
-    def _paths(cls, value: Any) -> list[str]:
-        paths = value if isinstance(value, list | tuple) else [value]
-        return [_absolute(path) for path in paths]
+    def _counted(cls, value: Any, parse: Callable[[Any], Any], about: ValidationInfo) -> Any:
+        """Refuse several values where one belongs, and a list with none or with repeats."""
+        setting = cls.declared().get(name := str(about.field_name))
+        if not setting or name in ("trips", *ReadOptions.model_fields):
+            return parse(value)
+        listed = setting.sweeps or setting.repeats or name == "seeds"
+        try:
+            parsed = parse(value)
+        except ValueError:
+            if listed or setting.holds or len(as_list(value)) < 2:
+                raise
+            raise ValueError(f"give one value. Only {', '.join(SWEEPS)} can be swept") from None
+        # A repeated run would count twice in the intervals.
+        if listed and parsed is not None and not 0 < len(parsed) == len(set(parsed)):
+            raise ValueError("give at least one value, and none twice")
+        if setting.holds == "code" and parsed:
+            return policy_names.anchored(parsed, Path.cwd())
+        return parsed
 
-    @field_validator("shifts", mode="before")
+    @field_validator("travel")
     @classmethod
-    def _path(cls, value: Any) -> str | None:
-        return None if value is None else _absolute(value)
-
-    @field_validator("travel", mode="before")
-    @classmethod
-    def _model_or_path(cls, value: Any) -> str:
-        name = str(value).strip().lower()
-        if isinstance(value, str) and name in BUILT_IN_TRAVEL:
-            return name
-        if not Path(path := _absolute(value)).exists():
+    def _model_or_file(cls, travel: str) -> str:
+        if travel not in BUILT_IN_TRAVEL and not Path(travel).exists():
             raise ValueError("give straight, manhattan, or the path of a road network that exists")
-        return path
-
-    @field_validator("policies")
-    @classmethod
-    def _anchored_policies(cls, specs: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(policy_names.anchored(spec, Path.cwd()) for spec in specs)
-
-    @field_validator("rebalancer")
-    @classmethod
-    def _anchored_rebalancer(cls, spec: str | None) -> str | None:
-        return spec and policy_names.anchored(spec, Path.cwd())
+        return travel
 
     @field_validator("seeds", mode="before")
     @classmethod
@@ -134,16 +265,6 @@ class Settings(ReadOptions):
             return value.replace(",", ".")
         return value
 
-    @field_validator("duration", "warmup", "max_pickup", "speed", "scenarios", mode="wrap")
-    @classmethod
-    def _one_value(cls, value: Any, parse: Callable[[Any], Any]) -> Any:
-        try:
-            return parse(value)
-        except ValueError:
-            if len(as_list(value)) < 2:
-                raise
-            raise ValueError(f"give one value. Only {', '.join(SWEEPS)} can be swept") from None
-
     @field_validator("drivers")
     @classmethod
     def _some_drivers(cls, sizes: tuple[int, ...] | None) -> tuple[int, ...] | None:
@@ -152,16 +273,6 @@ class Settings(ReadOptions):
                 f"a fleet has 1 to {MAX_DRIVERS:,} drivers. Leave it out to derive a size"
             )
         return sizes
-
-    @field_validator(
-        "policies", "start", "seeds", "drivers", "batch", "patience", "chain", "forecast"
-    )
-    @classmethod
-    def _distinct(cls, values: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
-        # A repeated run would count twice in the intervals.
-        if values is not None and (not values or len(set(values)) < len(values)):
-            raise ValueError("give at least one value, and none twice")
-        return values
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -192,8 +303,5 @@ class Settings(ReadOptions):
         return self.model_dump(mode="json", exclude_none=True)
 
 
-def _absolute(path: Any) -> str:
-    """Saved settings must work from any folder."""
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError("give a path")
-    return str(Path(path).expanduser().absolute())
+SWEEPS = tuple(name for name, setting in Settings.declared().items() if setting.sweeps)
+"""The settings whose values are compared one by one. Starts and seeds are replications."""

@@ -61,9 +61,11 @@ def file_and_rest(spec: str) -> tuple[Path, str] | None:
     return Path(found[1]).expanduser(), found[2] or ""
 
 
-def anchored(spec: str, folder: Path) -> str:
-    """The spec with its file, if it has one, looked for in `folder`."""
-    parts = file_and_rest(spec)
+def anchored(spec: Any, folder: Path) -> Any:
+    """A spec or several with any file looked for in `folder`."""
+    if isinstance(spec, list | tuple):
+        return tuple(anchored(each, folder) for each in spec)
+    parts = file_and_rest(spec) if isinstance(spec, str) else None
     return f"{folder / parts[0]}:{parts[1]}" if parts else spec
 
 

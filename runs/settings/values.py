@@ -3,10 +3,13 @@
 import re
 from collections.abc import Iterable
 from datetime import timedelta
-from typing import Any
+from typing import Annotated, Any
 
-from ...sim.world import Patience
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
+from ...sim.patience import Patience
+
+_YEAR_S = 366 * 86400
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _PART = re.compile(
     # "1,5h" has a decimal comma, but "20,30m" is a list.
@@ -106,3 +109,12 @@ def format_patience(patience: Patience) -> str:
             return f"uniform:{format_seconds(mean - spread)}:{format_seconds(mean + spread)}"
         case "lognormal":
             return f"lognormal:{format_seconds(mean)}:{spread}"
+
+
+Seconds = Annotated[
+    float, Field(ge=0, le=_YEAR_S), BeforeValidator(parse_seconds), PlainSerializer(format_seconds)
+]
+LongerThanZero = Annotated[Seconds, Field(gt=0)]
+PatienceText = Annotated[Patience, PlainValidator(parse_patience), PlainSerializer(format_patience)]
+Durations = BeforeValidator(duration_list)
+Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

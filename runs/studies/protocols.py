@@ -17,7 +17,7 @@ from ...scenarios.readers.plane import Floats
 from ..results.folder import digest
 from ..results.statistics import t_interval
 from ..settings.errors import SettingsError
-from .settings import StudySettings
+from ..settings.study import StudySettings
 from .windows import Window
 
 # The exact solvers hold several matrices of all riders × drivers.

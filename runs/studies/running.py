@@ -12,6 +12,7 @@ from ..experiment.run import own_source
 from ..results.console import progress, say
 from ..results.folder import claim_folder, digest, write_atomically
 from ..settings.errors import SettingsError
+from ..settings.study import StudySettings
 from .outputs import OUTPUTS, Study, store
 from .protocols import (
     by_window,
@@ -23,7 +24,6 @@ from .protocols import (
     two_stages,
     with_ratios,
 )
-from .settings import StudySettings
 from .windows import Window, read_windows, window_notes
 
 # A study resumes from a file of its own, as people open and save the CSV files in spreadsheets.

@@ -15,7 +15,7 @@ from ...scenarios.readers.plane import Floats, Plane
 from ...scenarios.travel import Travel, build_travel
 from ..experiment.windows import parse_start
 from ..settings.errors import SettingsError
-from .settings import StudySettings
+from ..settings.study import StudySettings
 
 VACANT_TAXIS, TRIP_ENDS = "vacant taxis", "recent trip ends"
 RECENT = pd.Timedelta(minutes=5)

@@ -1,38 +1,102 @@
 """What a user can say about how trips are read."""
 
 import codecs
+import os
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationInfo, field_validator
 
 from .validation import did_you_mean
+
+_WANTED = {"N": "a whole number", "TIME": "a time", "FILE": "a path"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a field needs besides its type and default to be a flag, a key and a row of the manual.
+
+    It stands in the field's `Annotated`, and nothing else lists the field.
+    """
+
+    metavar: str
+    """Empty for a setting that is on or off."""
+    help: str
+    group: str = "Reading the trips"
+    default: str = ""
+    """In words, where the field's own default does not tell."""
+    repeats: bool = False
+    """Whether the flag may be given several times."""
+    sweeps: bool = False
+    """Whether several values are compared one by one."""
+    holds: Literal["path", "code", None] = None
+    """Files in such a value are found relative to the settings file, and saved absolute."""
+    words: tuple[str, ...] = ()
+    """The values that are no path."""
+    rests_on: tuple[str, ...] = ()
+    """The settings whose change has a derived value derived anew."""
+    column: str = ""
+    """Its column in the summary."""
 
 
 class ReadOptions(BaseModel):
     """How to read trips. Each field also takes the text of its command-line flag."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
-    columns: dict[str, str] | None = None
-    """The column for each role that is not recognised: `requested_at=when,origin_lat=y1`."""
-    zones: Path | None = None
-    """Where the zone ids lie: a shapefile, a zipped one, GeoJSON or a table of centroids."""
-    timezone: str | None = None
-    """The city's time zone, for Unix times and times with an offset."""
-    bbox: tuple[FiniteFloat, FiniteFloat, FiniteFloat, FiniteFloat] | None = None
-    """West, south, east and north. Both ends of a trip must lie inside."""
-    sample: Annotated[float, Field(gt=0, le=1)] | None = None
-    """The share of the trips to keep."""
-    trip_minutes: tuple[float, float] | None = None
-    """Keep only the trips whose recorded duration lies in this range, ends included."""
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """How to read dates such as 01/02/2024 when the data does not show it."""
-    encoding: str | None = None
-    """The encoding of text files, when it is not recognised."""
+    columns: Annotated[
+        dict[str, str] | None,
+        Setting("ROLE=NAME,…", "Columns that are not recognised: requested_at=when,origin_lat=y."),
+    ] = None
+    zones: Annotated[
+        Path | None,
+        Setting(
+            "FILE", "Where zones lie: a shapefile, zip, GeoJSON or CSV of centroids.", holds="path"
+        ),
+    ] = None
+    timezone: Annotated[
+        str | None,
+        Setting("NAME", "The city's time zone, for Unix times and offsets: Europe/Lisbon."),
+    ] = None
+    bbox: Annotated[
+        tuple[FiniteFloat, FiniteFloat, FiniteFloat, FiniteFloat] | None,
+        Setting("W,S,E,N", "Keep the trips with both ends within these longitudes and latitudes."),
+    ] = None
+    sample: Annotated[
+        Annotated[float, Field(gt=0, le=1)] | None,
+        Setting("SHARE", "Keep this share of the trips, such as 0.1."),
+    ] = None
+    trip_minutes: Annotated[
+        tuple[float, float] | None,
+        Setting("MIN,MAX", "Keep the trips whose recorded duration lies in this range."),
+    ] = None
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None,
+        Setting("ORDER", "dmy, mdy or ymd: how to read 01/02/2024 when the data does not show it."),
+    ] = None
+    encoding: Annotated[
+        str | None, Setting("NAME", "The encoding of text files, when it is not recognised.")
+    ] = None
+
+    @classmethod
+    def declared(cls) -> dict[str, Setting]:
+        """The fields that a user can set, by name."""
+        fields = cls.model_fields.items()
+        return {name: m for name, field in fields for m in field.metadata if isinstance(m, Setting)}
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_declared(cls, value: Any, about: ValidationInfo) -> Any:
+        setting = cls.declared().get(str(about.field_name))
+        if setting and setting.metavar and isinstance(value, bool):
+            raise ValueError(f"give {_WANTED.get(setting.metavar, 'a value')}, not true or false")
+        if setting and setting.holds == "path" and value is not None:
+            return anchored_path(value, Path.cwd(), setting.words)
+        return value
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -48,12 +112,6 @@ class ReadOptions(BaseModel):
         if isinstance(value, Mapping):
             return {str(k).strip(): str(v).strip().strip("\"'") for k, v in value.items()}
         return value
-
-    @field_validator("zones")
-    @classmethod
-    def _absolute(cls, value: Path | None) -> Path | None:
-        # Saved settings must work from any folder.
-        return None if value is None else value.expanduser().absolute()
 
     @field_validator("timezone", mode="before")
     @classmethod
@@ -124,6 +182,17 @@ class ReadOptions(BaseModel):
         except LookupError:
             raise ValueError("give a name such as utf-8, cp1252 or gbk") from None
         return codecs.lookup(value).name
+
+
+def anchored_path(value: Any, folder: Path, words: tuple[str, ...] = ()) -> Any:
+    """One of the words, or paths from `folder` as absolute ones, which work from anywhere."""
+    if isinstance(value, list | tuple):
+        return [anchored_path(each, folder) for each in value]
+    if not isinstance(value, str | os.PathLike):
+        return value
+    if isinstance(value, str) and value.strip().lower() in words:
+        return value.strip().lower()
+    return str(folder / Path(value).expanduser())
 
 
 def _split_numbers(value: Any) -> list[float] | None:

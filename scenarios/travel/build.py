@@ -64,14 +64,14 @@ def build_travel(
     large = isinstance(router, RoadRouter) and len(router.network.xy) > _LARGE_NETWORK
     limit = _MAX_TRIPS_IF_LARGE if large else _MAX_TRIPS
 
-    # Timed at the default speed, so that the pace is the same whether or not a speed is given.
+    # Timed at the default speed, so that the hours are the same whether or not a speed is given.
     timed = TimedTrips.of(trips, plane, router, limit).typical()
     if not isinstance(router, ZoneRouter) and router.speed_kmh is not None:
         speed_kmh = speed_kmh or _derived_speed(timed, router.speed_kmh, notes)
         router = replace(router, speed_kmh=float(speed_kmh))
     travel = Travel(plane, router)
     if hourly_pace:
-        travel = _with_pace(travel, timed, own_times=speed_kmh is None, notes=notes)
+        travel = _with_hours(travel, timed, own_times=speed_kmh is None, notes=notes)
     elif speed_kmh is None and len(timed) and abs(timed.bias() - 1) > _NOTABLE_BIAS:
         notes.append(
             f"Recorded trips take {timed.bias():.2f} × the file's times. "
@@ -80,9 +80,9 @@ def build_travel(
 
     if len(checked := TimedTrips.of(simulated, plane, router, limit)):
         which = "trips" if simulated is trips else "simulated trips"
-        notes.append(checked.describe_error(travel.pace, which))
+        notes.append(checked.describe_error(travel.hour_factors, which))
     elif len(checked := TimedTrips.of(trips, plane, router, limit)):
-        notes.append(checked.describe_error(travel.pace, "trips"))
+        notes.append(checked.describe_error(travel.hour_factors, "trips"))
     return FittedTravel(travel, speed_kmh, notes)
 
 
@@ -98,20 +98,20 @@ def _derived_speed(timed: TimedTrips, default_kmh: float, notes: list[str]) -> f
     return speed_kmh
 
 
-def _with_pace(travel: Travel, timed: TimedTrips, *, own_times: bool, notes: list[str]) -> Travel:
+def _with_hours(travel: Travel, timed: TimedTrips, *, own_times: bool, notes: list[str]) -> Travel:
     if not len(timed):
         notes.append("With no recorded durations to go by, --hourly-pace changes nothing.")
         return travel
     # A speed stays that of the whole day. A file's own times are brought to the recorded level.
-    pace = timed.relative_pace() * (timed.bias() if own_times else 1.0)
+    factors = timed.hour_factors() * (timed.bias() if own_times else 1.0)
     how = (
-        f"follow the hour of the day, from {pace.min():.2f} × at {pace.argmin():02}:00 to "
-        f"{pace.max():.2f} × at {pace.argmax():02}:00"
+        f"follow the hour of the day, from {factors.min():.2f} × at {factors.argmin():02}:00 to "
+        f"{factors.max():.2f} × at {factors.argmax():02}:00"
     )
-    if pace.max() - pace.min() < 0.005:
-        how = f"are multiplied by {pace.mean():.2f} at every hour"
+    if factors.max() - factors.min() < 0.005:
+        how = f"are multiplied by {factors.mean():.2f} at every hour"
     notes.append(
         f"Travel times {how}, going by {len(timed):,} recorded durations in "
         f"{len(set(timed.hour))} of the 24 hours."
     )
-    return replace(travel, pace=tuple(pace.tolist()))
+    return replace(travel, hour_factors=tuple(factors.tolist()))

@@ -1,4 +1,4 @@
-"""Fit a router's speed and hourly pace to recorded durations, and measure its error."""
+"""Fit a router's speed and hourly factors to recorded durations, and measure its error."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -64,7 +64,7 @@ class TimedTrips:
         """The median of recorded time over the router's."""
         return float(np.median(self.recorded_s / self.model_s))
 
-    def relative_pace(self) -> Floats:
+    def hour_factors(self) -> Floats:
         """For each hour, how slow its trips are beside all the trips.
 
         An hour with few trips leans on the hours on either side, and those on the overall mean.
@@ -75,12 +75,12 @@ class TimedTrips:
         weighted = count * by_hour.to_numpy()
         beside = np.roll(weighted, 1) + np.roll(weighted, -1)
         prior = (beside + _PRIOR_TRIPS) / (np.roll(count, 1) + np.roll(count, -1) + _PRIOR_TRIPS)
-        pace: Floats = (weighted + _PRIOR_TRIPS * prior) / (count + _PRIOR_TRIPS)
-        return pace
+        factors: Floats = (weighted + _PRIOR_TRIPS * prior) / (count + _PRIOR_TRIPS)
+        return factors
 
-    def describe_error(self, pace: tuple[float, ...], which: str) -> str:
+    def describe_error(self, factors: tuple[float, ...], which: str) -> str:
         """A sentence on how far the model is from the recorded durations."""
-        error = self.model_s * np.array(pace)[self.hour] - self.recorded_s
+        error = self.model_s * np.array(factors)[self.hour] - self.recorded_s
         relative = error / self.recorded_s
         lean = round(float(np.median(relative)), 2)
         verdict = f"{abs(lean):.0%} too {'long' if lean > 0 else 'short'}" if lean else "right"

@@ -40,11 +40,11 @@ class Router(Protocol):
 
 @dataclass(frozen=True)
 class Travel:
-    """A router on a plane, with a pace that may follow the hour of the day."""
+    """A router on a plane, with times that may follow the hour of the day."""
 
     plane: Plane
     router: Router
-    pace: tuple[float, ...] = (1.0,) * 24
+    hour_factors: tuple[float, ...] = (1.0,) * 24
     """For each hour of the day, what the router's times are multiplied by."""
 
     def locate(self, lat: ArrayLike, lon: ArrayLike) -> Floats:

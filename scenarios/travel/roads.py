@@ -48,7 +48,7 @@ class RoadRouter:
         return 1.0 if self.speed_kmh is None else 3.6 / self.speed_kmh
 
     @cached_property
-    def _off_road_pace(self) -> float:
+    def _off_road_s_per_m(self) -> float:
         """Seconds a metre on the median metre of road, which a few ferries cannot move."""
         real = (self.network.cost > 0) & (self.network.metres > 0)
         cost, metres = self.network.cost[real], self.network.metres[real]
@@ -89,10 +89,10 @@ class RoadRouter:
         """
         access *= _DIRECT_REACH
         direct = np.flatnonzero(straight <= access)
-        access *= self._off_road_pace / _DIRECT_REACH
+        access *= self._off_road_s_per_m / _DIRECT_REACH
         costs *= self._seconds_per_cost
         costs += access
-        direct_s = straight.flat[direct] * self._off_road_pace
+        direct_s = straight.flat[direct] * self._off_road_s_per_m
         faster = direct_s <= costs.flat[direct]
         costs.flat[direct[faster]] = direct_s[faster]
         return costs, direct[faster]
@@ -110,7 +110,7 @@ class RoadRouter:
         return np.column_stack([xy, nodes, straight_metres(xy, self.network.xy[nodes])])
 
     def _straight_on(self, origins: Floats, destinations: Floats, elapsed: Floats) -> Floats:
-        xy = _towards(origins, destinations, elapsed / self._off_road_pace)
+        xy = _towards(origins, destinations, elapsed / self._off_road_s_per_m)
         places = self.locate(xy)
         # A car keeps its old node where the new one would put it further on than it can be.
         ahead = self.legs(origins, places)[0] > elapsed + 1e-9
@@ -121,14 +121,14 @@ class RoadRouter:
         self, origins: Floats, destinations: Floats, elapsed: Floats, seconds: Floats
     ) -> Floats:
         """On the network, the last node passed. Before and after it, a point on the stretch."""
-        pace, first, last = self._off_road_pace, _nodes(origins), _nodes(destinations)
-        on_network_s = elapsed - origins[:, _ACCESS] * pace
+        s_per_m, first, last = self._off_road_s_per_m, _nodes(origins), _nodes(destinations)
+        on_network_s = elapsed - origins[:, _ACCESS] * s_per_m
         allowance = on_network_s / self._seconds_per_cost * _ROUNDING
         nodes = shared_trees(self.network).reached(first, last, allowance)
         xy = self.network.xy[nodes]
         joining: NDArray[np.bool_] = on_network_s < 0
-        xy[joining] = _towards(origins, xy, elapsed / pace)[joining]
-        metres_left = (seconds - elapsed) / pace
+        xy[joining] = _towards(origins, xy, elapsed / s_per_m)[joining]
+        metres_left = (seconds - elapsed) / s_per_m
         leaving = (nodes == last) & ~joining
         xy[leaving] = _towards(destinations, xy, metres_left)[leaving]
         return self._anchored(xy, nodes)

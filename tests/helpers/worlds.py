@@ -8,7 +8,8 @@ from hailsim.policies import greedy
 from hailsim.scenarios.demand import Forecaster, Pickups, Requests
 from hailsim.scenarios.travel import Travel
 from hailsim.scenarios.travel.planar import PlanarRouter
-from hailsim.sim.engine import Dispatcher, simulate
+from hailsim.sim.answers import Decider
+from hailsim.sim.simulation import Simulation, play
 from hailsim.sim.world import Rules, World
 
 START = pd.Timestamp("2024-04-15 10:00")
@@ -38,15 +39,16 @@ def three_weeks(seed=0, riders=120):
     return pd.concat(days, ignore_index=True)
 
 
-def world_of(trips, *, travel=TEN_METRES_A_SECOND, stands=None, duration_s=1200, **options):
+def world_of(trips, *, travel=TEN_METRES_A_SECOND, start_places=None, duration_s=1200, **options):
     requests = Requests.of(trips, START, travel)
     history = tuple(Pickups.of(random_trips(seed), START, travel) for seed in (101, 102))
     forecast = options.pop("forecast", "history")
     forecaster = Forecaster(forecast, history if forecast == "history" else (requests.pickups,))
-    stands = history[0].origins if stands is None else np.asarray(stands, float)
-    return World(travel, requests, forecaster, stands, duration_s, **options)
+    start_places = history[0].origins if start_places is None else np.asarray(start_places, float)
+    return World(travel, requests, forecaster, start_places, duration_s, **options)
 
 
 def run(world, drivers, policy=greedy, rebalancer=None, **rules):
     shifts = ((0.0, drivers),) if isinstance(drivers, int) else drivers
-    return simulate(world, Rules(shifts, **rules), Dispatcher(policy, "mine", rebalancer, "mover"))
+    mover = rebalancer and Decider(rebalancer, "Rebalancer mover")
+    return play(Simulation(world, Rules(shifts, **rules), mover), Decider(policy, "Policy mine"))

@@ -6,8 +6,14 @@ import pytest
 from helpers.roads import PLANE
 from helpers.worlds import START, run, trips_at, world_of
 
-from hailsim.runs.results.metrics import gini, run_metrics, wait_metrics
-from hailsim.runs.results.places import area_metrics, by_area, by_time
+from hailsim.runs.results.metrics import METRICS, gini, run_metrics
+from hailsim.runs.results.places import by_area, by_time
+from hailsim.sim import Log
+
+
+def figures_of(riders, prefixes=("riders", "served", "unserved", "wait", "within")):
+    log = Log(pd.DataFrame({"counted": True, "origin_lat": 0, "origin_lon": 0, **riders}), *[0] * 4)
+    return run_metrics(log, PLANE, [name for name in METRICS if name.startswith(prefixes)])
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -17,7 +23,7 @@ def test_gini_is_half_the_relative_mean_difference(seed):
 
 
 def test_waits_are_of_the_served_and_shares_count_the_unserved_as_misses():
-    figures = wait_metrics(pd.DataFrame({"wait_s": [*range(10, 1010, 10), *[np.nan] * 25]}))
+    figures = figures_of(pd.DataFrame({"wait_s": [*range(10, 1010, 10), *[np.nan] * 25]}))
     expected = {
         "riders": 125,
         "served": 100,
@@ -34,7 +40,7 @@ def test_waits_are_of_the_served_and_shares_count_the_unserved_as_misses():
 
 
 def test_with_nobody_served_waits_are_unknown_not_zero():
-    figures = wait_metrics(pd.DataFrame({"wait_s": [np.nan]}))
+    figures = figures_of(pd.DataFrame({"wait_s": [np.nan]}))
     assert np.isnan([figures["wait_p99_s"], figures["wait_gini"]]).all()
     assert (figures["unserved_share"], figures["within_5min_share"]) == (1, 0)
 
@@ -42,7 +48,7 @@ def test_with_nobody_served_waits_are_unknown_not_zero():
 def test_fleet_figures_leave_out_the_warm_up():
     # Driver 0 carries a rider from 10 s to 210 s, then fetches another from 500 m for 100 s.
     trips = trips_at([0, 300], [[100, 0], [600, 0]], [[100, 0], [0, 0]], [200, 100])
-    world = world_of(trips, stands=[[0, 0]], duration_s=1100, warmup_s=100)
+    world = world_of(trips, start_places=[[0, 0]], duration_s=1100, warmup_s=100)
 
     def first_driver(batch):
         batch.hedge = "fallback"
@@ -65,7 +71,7 @@ def test_areas_and_times_have_counts_and_thin_areas_set_no_gap():
     waits = np.repeat([60, 200, np.nan, 9000], [40, 30, 10, 3])
     riders = trips_at(0 * east, places, places).assign(wait_s=waits, requested_s=east)
     assert list(by_area(riders, PLANE)["riders"]) == [40, 40, 3]
-    assert area_metrics(riders, PLANE) == {
+    assert figures_of(riders, "area") == {
         "areas_well_sampled": 2,
         "area_wait_gap_s": 140,
         "area_unserved_gap": 0.25,

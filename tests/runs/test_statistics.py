@@ -7,7 +7,8 @@ from helpers.experiments import small_compare
 from helpers.worlds import three_weeks
 from scipy import stats
 
-from hailsim.runs.results.statistics import METRICS, paired_comparisons
+from hailsim.runs.results.metrics import compared
+from hailsim.runs.results.statistics import paired_comparisons
 from hailsim.runs.results.verdict import judge
 
 
@@ -22,7 +23,7 @@ def summary_of(rng, effects=(0, 0), *, seeds=3, starts=1, day_noise=0.0):
     }
     names = {"start": start, "seed": seed, "policy": [f"p{index}" for index in policy]}
     constants = {"case": "", "forecast": "history", "queue_growing": False, "riders": 500}
-    return pd.DataFrame(dict.fromkeys(METRICS, 0.0) | waits | names | constants)
+    return pd.DataFrame(dict.fromkeys(compared(), 0.0) | waits | names | constants)
 
 
 def verdict_on(summary):

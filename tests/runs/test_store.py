@@ -12,6 +12,7 @@ from helpers.experiments import HAILSIM, command, figures, flags, save_trips, sm
 
 from hailsim.runs import SettingsError, compare, load_results
 from hailsim.runs.results.folder import claim_folder
+from hailsim.runs.results.metrics import METRICS, Metric
 
 STORED = Path(__file__).parent / "stored"
 
@@ -148,3 +149,13 @@ def test_results_and_settings_of_every_format_version_open_whole(folder, tmp_pat
         assert results.log(run.run).riders["counted"].sum() == run.riders
     again = compare(config=folder / "experiment.toml", out=tmp_path, dashboards=False)
     assert list(again.summary["riders"]) == list(results.summary["riders"])
+
+
+def test_a_new_metric_is_worked_out_for_stored_results(monkeypatch):
+    longest_ride = Metric(lambda run: run.legs("carrying")["distance_m"].max(), "", "Longest ride")
+    monkeypatch.setitem(METRICS, "ride_max_m", longest_ride)
+    results = load_results(STORED / "version-1")
+    legs = results.log(results.summary["run"][0]).drivers
+    assert results.summary["ride_max_m"][0] == legs["distance_m"][legs["rider"].notna()].max()
+    assert "ride_max_m" in set(results.comparisons["metric"])
+    assert "fair:power=2 against greedy" in str(results.verdict)

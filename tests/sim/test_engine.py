@@ -10,14 +10,14 @@ from scipy.optimize import linear_sum_assignment
 from hailsim.policies import fair, greedy
 from hailsim.sim import LimitError, limits
 from hailsim.sim.answers import PolicyError
-from hailsim.sim.world import Patience
+from hailsim.sim.patience import Patience
 
 
 def line(*rides, **options):
     """A world of (time, from, to, duration) rides along one street, with the fleet at 0."""
     times, origins, destinations, durations = np.array(rides, float).T
     ends = (np.column_stack([east, 0 * east]) for east in (origins, destinations))
-    return world_of(trips_at(times, *ends, durations), stands=[[0, 0]], **options)
+    return world_of(trips_at(times, *ends, durations), start_places=[[0, 0]], **options)
 
 
 def test_a_wait_is_the_time_to_the_batch_plus_the_drive():
@@ -32,7 +32,7 @@ def test_a_recorded_duration_replaces_the_models():
 
 def test_a_drop_off_and_a_request_at_the_instant_of_a_batch_come_before_it():
     world = line((0, 0, 500, 120), (120, 500, 0, 10))
-    world = replace(world, stands=world.requests.pickups.origins[:1])
+    world = replace(world, start_places=world.requests.pickups.origins[:1])
     assert list(run(world, 1).riders["matched_s"]) == [0, 120]
 
 
@@ -77,8 +77,8 @@ def test_a_pair_beyond_the_longest_pickup_stays_unmatched():
     assert list(log.riders["outcome"]) == ["served", "cancelled"]
 
 
-def test_drives_follow_the_pace_of_the_hour():
-    slow_from_one = replace(TEN_METRES_A_SECOND, pace=(1.0, *[2.0] * 23))
+def test_drives_follow_the_hour_of_the_day():
+    slow_from_one = replace(TEN_METRES_A_SECOND, hour_factors=(1.0, *[2.0] * 23))
     world = line((0, 100, 0, 1), (120, 100, 0, 1), travel=slow_from_one, clock_s=3500)
     assert list(run(world, 1).riders["wait_s"]) == pytest.approx([10, 20])
 
@@ -97,16 +97,16 @@ def test_patience_has_its_mean_and_spread(patience, deviation_s):
 
 
 def test_a_seed_gives_every_policy_the_same_fleet_and_another_seed_another():
-    def stands(policy, seed):
+    def start_places(policy, seed):
         legs = run(world_of(random_trips(0)), 20, policy, seed=(seed,)).drivers
         return list(legs.groupby("driver")["from_lat"].first())
 
-    assert stands(greedy, 1) == stands(fair, 1) != stands(greedy, 2)
+    assert start_places(greedy, 1) == start_places(fair, 1) != start_places(greedy, 2)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_greedy_matches_a_plain_loop_with_no_events(seed):
-    world = world_of(random_trips(seed), stands=[[700, 700]])
+    world = world_of(random_trips(seed), start_places=[[700, 700]])
     origins, requested_s = world.requests.pickups.origins, world.requests.pickups.requested_s
     places, free_s, wait_s = np.full((15, 2), 700.0), np.zeros(15), np.full(120, np.nan)
     for now in range(0, 1500, 60):

@@ -15,7 +15,7 @@ from hailsim import policies
 from hailsim.runs import load_results
 from hailsim.runs.experiment.plugins import POLICY
 from hailsim.scenarios.travel.planar import PlanarRouter
-from hailsim.sim.world import Patience
+from hailsim.sim.patience import Patience
 
 SHIFTS = ((0.0, 25), (200.0, 45), (610.0, 12), (900.0, 0), (960.0, 30))
 OPTIONS = {

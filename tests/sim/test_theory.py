@@ -7,7 +7,7 @@ import pytest
 from helpers.worlds import run, trips_at, world_of
 
 from hailsim.policies import nearest
-from hailsim.sim.world import Patience
+from hailsim.sim.patience import Patience
 
 ENDLESS = Patience(1e9)
 
@@ -17,7 +17,7 @@ def at_one_point(riders, gap_s, ride_s, seed=0):
     rng = np.random.default_rng(seed)
     times_s, here = rng.exponential(gap_s, riders).cumsum(), np.zeros((riders, 2))
     trips = trips_at(times_s, here, here, rng.exponential(ride_s, riders))
-    return world_of(trips, stands=[[0, 0]], duration_s=times_s[-1])
+    return world_of(trips, start_places=[[0, 0]], duration_s=times_s[-1])
 
 
 def report(name, simulated, theory):
@@ -67,7 +67,7 @@ def test_in_light_traffic_the_nearest_driver_is_half_the_spacing_away():
     # Riders keep off the edge, beyond which there are no drivers.
     origins, destinations = rng.uniform(500, side_m - 500, (2, riders, 2))
     trips = trips_at(np.arange(riders) * 6.0, origins, destinations, 1.0)
-    world = world_of(trips, stands=rng.uniform(0, side_m, (10**6, 2)), duration_s=riders * 6)
+    world = world_of(trips, start_places=rng.uniform(0, side_m, (10**6, 2)), duration_s=riders * 6)
     legs = run(world, drivers, nearest).drivers
     metres = legs["distance_m"][legs["state"] == "to_pickup"].mean()
     theory = 1 / (2 * np.sqrt(drivers / side_m**2))

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from hailsim.runs import SettingsError
+from hailsim.runs.settings.study import StudySettings
 from hailsim.runs.studies.protocols import draw
-from hailsim.runs.studies.settings import StudySettings
 from hailsim.runs.studies.windows import Window
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hailsim.runs import SettingsError
-from hailsim.runs.studies.settings import StudySettings
+from hailsim.runs.settings.study import StudySettings
 from hailsim.runs.studies.windows import read_windows
 from hailsim.scenarios import read_trips
 from hailsim.scenarios.readers.plane import Plane

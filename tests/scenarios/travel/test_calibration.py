@@ -38,7 +38,7 @@ def test_forgotten_meters_and_missing_durations_do_not_move_the_speed():
 @pytest.mark.parametrize("trips", [None, driven(20).assign(duration_s=np.nan)])
 def test_without_durations_the_default_is_stated(trips):
     fitted = fit("straight", trips, hourly_pace=True)
-    assert (fitted.speed_kmh, fitted.travel.pace) == (14.4, (1.0,) * 24)
+    assert (fitted.speed_kmh, fitted.travel.hour_factors) == (14.4, (1.0,) * 24)
     assert "taken as 14.4 km/h" in fitted.notes[0]
     assert "changes nothing" in fitted.notes[1]
 
@@ -53,7 +53,7 @@ def test_the_pace_follows_the_hour():
     hours = np.arange(6000) % 3 * 4 + 4
     kmh = np.select([hours == 4, hours == 8], [30, 10], 15)
     fitted = fit("straight", driven(kmh, hours, 6000), hourly_pace=True)
-    by_hour = fitted.speed_kmh / np.array(fitted.travel.pace)
+    by_hour = fitted.speed_kmh / np.array(fitted.travel.hour_factors)
     assert by_hour[[4, 8, 12]] == pytest.approx([30, 10, 15], rel=0.02)
     assert by_hour[9] == pytest.approx(10, rel=0.02), "an empty hour follows its neighbour"
     assert by_hour[20] == fitted.speed_kmh
@@ -62,7 +62,7 @@ def test_the_pace_follows_the_hour():
 def test_an_hour_of_few_trips_is_shrunk():
     few = np.arange(2000) < 2
     fitted = fit("straight", driven(np.where(few, 10, 20), np.where(few, 3, 10)), hourly_pace=True)
-    assert 1 < fitted.travel.pace[3] < 1.15
+    assert 1 < fitted.travel.hour_factors[3] < 1.15
 
 
 def test_a_networks_own_times_are_brought_to_the_recorded_level(tmp_path):
@@ -70,9 +70,9 @@ def test_a_networks_own_times_are_brought_to_the_recorded_level(tmp_path):
     trips, travel = driven(20), fit(town).travel
     ends = [travel.locate(trips[f"{e}_lat"], trips[f"{e}_lon"]) for e in ("origin", "destination")]
     trips["duration_s"] = 1.5 * travel.router.legs(*ends)[0]
-    assert fit(town, trips).travel.pace == (1.0,) * 24
+    assert fit(town, trips).travel.hour_factors == (1.0,) * 24
     assert "take 1.50 × the file's times" in " ".join(fit(town, trips).notes)
-    assert fit(town, trips, hourly_pace=True).travel.pace == pytest.approx((1.5,) * 24)
+    assert fit(town, trips, hourly_pace=True).travel.hour_factors == pytest.approx((1.5,) * 24)
 
 
 @pytest.mark.parametrize("roads", [False, True])

@@ -1,0 +1,102 @@
+"""`hailsim compare`, `size`, `report` and `study`. Each imports its work only when it runs."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .flags import SettingsCommand, json_flag, out_flag
+
+_SETTINGS = "hailsim.runs.settings.model:Settings"
+_formats_flag = click.option(
+    "--formats", metavar="LIST", default="png", help="Also save the dashboard as pdf or svg. [png]"
+)
+
+
+def _work_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """How the work is done. These change no result, so they are no settings."""
+    for flag in (
+        json_flag,
+        click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler's workers."),
+        click.option("--jobs", type=int, default=1, metavar="N", help="Local processes. [1]"),
+        click.option("--config", metavar="FILE", help="Settings from TOML. Flags override them."),
+        out_flag,
+    ):
+        command = flag(command)
+    return command
+
+
+@click.command("compare", cls=SettingsCommand, model=_SETTINGS, without=["target"])
+@_work_flags
+@_formats_flag
+@click.option(
+    "--dashboards/--no-dashboards", default=True, help="Draw dashboard.png and report.html. [on]"
+)
+def compare_command(as_json: bool, **flags: Any) -> None:
+    """Simulate dispatch policies on TRIPS and compare their waits.
+
+    With no TRIPS it runs on the built-in synthetic city. The same command again finishes an
+    interrupted experiment and repeats nothing.
+    """
+    from ..comparing import compare
+    from ..results.results import load_results
+    from ..settings.errors import RunError
+    from .printing import print_results
+
+    try:
+        print_results(compare(**flags), as_json)
+    except RunError as error:
+        results = load_results(error.folder)
+        if as_json or len(results.summary):
+            print_results(results, as_json)
+        raise
+
+
+@click.command("size", cls=SettingsCommand, model=_SETTINGS)
+@click.option("--policies", multiple=True, metavar="LIST", help="As for compare. [greedy,fair]")
+@click.option("--drivers", metavar="N", help="The first size to try. [from the demand]")
+@_work_flags
+def size_command(as_json: bool, **flags: Any) -> None:
+    """Find the smallest fleet with which each policy meets a target on TRIPS."""
+    from ..sizing import size
+    from .printing import print_sizing
+
+    print_sizing(size(**flags), as_json)
+
+
+@click.command("report")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@_formats_flag
+@click.option(
+    "--case",
+    metavar="SETTINGS",
+    help="In a sweep, the settings to show in detail, such as drivers=900. [the middle ones]",
+)
+def report_command(folder: Path, formats: str, case: str | None) -> None:
+    """Draw the dashboards again from stored results.
+
+    DIR is the folder that `hailsim compare` wrote. Nothing is simulated, and the trips are not
+    needed.
+    """
+    from ..dashboard.outputs import report
+
+    for path in report(folder, formats=formats, case=case):
+        click.echo(path)
+
+
+@click.command("study", cls=SettingsCommand, model="hailsim.runs.settings.study:StudySettings")
+@out_flag
+@json_flag
+def study_command(as_json: bool, **flags: Any) -> None:
+    """Repeat the paper's experiments on TRIPS, which need some earlier days.
+
+    With no TRIPS it runs on the built-in synthetic city. Each ratio is printed with its 95%
+    interval, beside the paper's figure for Shenzhen. The same command again finishes an
+    interrupted study.
+    """
+    from ..studies.outputs import as_json_text, as_text
+    from ..studies.running import study
+
+    result = study(**flags)
+    click.echo(as_json_text(result) if as_json else as_text(result))

@@ -1,0 +1,75 @@
+"""Commands whose flags follow from the declared settings, grouped in `--help`."""
+
+from collections.abc import Iterable
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from ...scenarios.readers.options import ReadOptions
+
+_OTHERS = "Output and workers"
+
+
+class SettingsCommand(click.Command):
+    """Takes TRIPS, and a flag for each setting of a model but those in `without`.
+
+    The model is named by its address and loaded late, so that `hailsim --help` stays quick.
+    """
+
+    def __init__(self, *args: Any, model: str, without: Iterable[str] = (), **more: Any) -> None:
+        super().__init__(*args, **more)
+        self._model, self._without = model, {"trips", *without}
+        self._groups: dict[str | None, str] = {}
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        if not self._groups:
+            model: type[ReadOptions] = resolve_name(self._model)
+            declared = {k: v for k, v in in_order(model).items() if k not in self._without}
+            self._groups = {name: setting.group for name, setting in declared.items()}
+            own = {option.name: option for option in self.params}
+            flags = [own.pop(name) if name in own else _flag(model, name) for name in declared]
+            self.params = [click.Argument(["trips"], nargs=-1), *flags, *own.values()]
+        return super().get_params(ctx)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if record := option.get_help_record(ctx):
+                sections.setdefault(self._groups.get(option.name, _OTHERS), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=24)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """The command gets only the flags that were given."""
+        ctx.params = {name: v for name, v in ctx.params.items() if v is not None and v != ()}
+        return super().invoke(ctx)
+
+
+def in_order(model: "type[ReadOptions]") -> dict[str, Any]:
+    """A model's settings, its own before the reading options that it inherits."""
+    inherited = getattr(model.__base__, "model_fields", {})
+    return dict(sorted(model.declared().items(), key=lambda item: item[0] in inherited))
+
+
+def shown_default(model: "type[ReadOptions]", name: str) -> str:
+    """A setting's default as a user would type it, or in words."""
+    value = model().model_dump(mode="json")[name]
+    if isinstance(value, bool):
+        value = "on" if value else "off"
+    typed = ",".join(map(str, value)) if isinstance(value, list) else value
+    return model.declared()[name].default or ("" if typed is None else str(typed))
+
+
+def _flag(model: "type[ReadOptions]", name: str) -> click.Option:
+    setting, flag = model.declared()[name], name.replace("_", "-")
+    text = setting.help + (f" [{default}]" if (default := shown_default(model, name)) else "")
+    if not setting.metavar:
+        return click.Option([f"--{flag}/--no-{flag}"], default=None, help=text)
+    return click.Option([f"--{flag}"], metavar=setting.metavar, multiple=setting.repeats, help=text)
+
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
+out_flag = click.option("--out", metavar="DIR", help="Where results go. [a folder under results/]")

@@ -1,0 +1,82 @@
+"""The settings of a study, validated."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, FiniteFloat, field_validator
+
+from ...scenarios.readers.options import ReadOptions, Setting
+from .values import LongerThanZero, as_list, start_list
+
+MAX_STAGES = 60
+_STUDY = "The study"
+
+
+class StudySettings(ReadOptions):
+    """The fields are the flags of `hailsim study`."""
+
+    stages: Annotated[
+        tuple[int, ...],
+        BeforeValidator(as_list),
+        Setting("N", "2, or the multi-stage protocol: 3, 5, 10 or a list.", _STUDY),
+    ] = (2,)
+    start: Annotated[
+        tuple[str, ...],
+        BeforeValidator(start_list),
+        Setting(
+            "TIME",
+            'A window, "2016-02-20 10:00", or a day to spread windows over, 2016-02-20. Repeat it '
+            "for more.",
+            _STUDY,
+            "the day of the busiest hour with the most history",
+            repeats=True,
+        ),
+    ] = ()
+    windows: Annotated[
+        int, Field(ge=1, le=1440), Setting("N", "How many windows to spread over a day.", _STUDY)
+    ] = 13
+    samples: Annotated[
+        int, Field(ge=1, le=10_000), Setting("N", "How many fleets for each window.", _STUDY)
+    ] = 10
+    riders: Annotated[
+        int, Field(ge=0), Setting("N", "Thin to this many riders a stage, or 'all'.", _STUDY)
+    ] = 120
+    drivers_per_rider: Annotated[
+        Annotated[FiniteFloat, Field(ge=1, le=100)] | None,
+        Setting(
+            "X",
+            "For each first-stage rider; with more stages, for each rider of them all.",
+            _STUDY,
+            "2.5; with more stages, 1.25",
+        ),
+    ] = None
+    batch: Annotated[
+        LongerThanZero, Field(ge=1, le=3600), Setting("TIME", "How long a stage lasts.", _STUDY)
+    ] = 60.0
+    time_limit: Annotated[
+        LongerThanZero | None, Setting("TIME", "For the proof of each optimum.", _STUDY)
+    ] = None
+    seed: Annotated[int, Field(ge=0), Setting("N", "Of the thinning and the fleets.", _STUDY)] = 0
+
+    @field_validator("stages")
+    @classmethod
+    def _one_protocol(cls, stages: tuple[int, ...]) -> tuple[int, ...]:
+        if not stages or not 2 <= min(stages) <= max(stages) <= MAX_STAGES:
+            raise ValueError(f"give 2, or numbers from 3 to {MAX_STAGES} such as 3,5,10")
+        if min(stages) == 2 < max(stages):
+            raise ValueError("2 stages is a study of its own, so run it apart from the others")
+        return tuple(sorted(set(stages)))
+
+    @field_validator("riders", mode="before")
+    @classmethod
+    def _all(cls, value: Any) -> Any:
+        return 0 if str(value).strip().lower() == "all" else value
+
+    @property
+    def two_stage(self) -> bool:
+        return self.stages == (2,)
+
+    @property
+    def fleet_ratio(self) -> float:
+        """Drivers for each rider of the first stage; with more stages, of all the stages."""
+        # The paper's 150 drivers a stage are 1.25 for each of its 120 or so riders.
+        return self.drivers_per_rider or (2.5 if self.two_stage else 1.25)

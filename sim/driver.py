@@ -1,0 +1,109 @@
+"""A driver: a SimPy process that works through a list of stops."""
+
+from typing import NamedTuple
+
+import numpy as np
+import simpy
+from simpy.events import ProcessGenerator
+
+from ..policies.batch import Floats
+from .log import NOBODY, LegLog, State
+from .riders import Riders
+
+Place = list[float]
+
+
+class Stop(NamedTuple):
+    """Where a driver goes next, and the drive that leads there."""
+
+    state: State
+    """On the way. It tells what the stop is for: to pick up, drop off, wait, or go off shift."""
+    place: Place
+    seconds: float = 0.0
+    """How long the drive will really take, which only the engine may know."""
+    expected_s: float = 0.0
+    metres: float = 0.0
+    rider: int = NOBODY
+
+
+class Columns:
+    """What a batch needs to know of all drivers at once. Each driver keeps their own row."""
+
+    def __init__(self, places: Floats) -> None:
+        size = len(places)
+        self.places = places
+        """Where each driver is or, if booked, where the last ride ends."""
+        self.state = np.zeros(size, np.int8)
+        self.booked = np.zeros(size, np.int8)
+        """Riders aboard or still to be fetched."""
+        self.since_s, self.until_s = np.zeros((2, size))
+        """When the present leg began, and when it will really end."""
+        self.due_s = np.zeros(size)
+        """When the last stop is expected to be reached."""
+        self.idle_since_s, self.paid_s = np.zeros((2, size))
+
+
+class Driver:
+    """Whoever changes the first of `stops` calls `interrupt`. Later stops can simply be edited."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        number: int,
+        place: Place,
+        columns: Columns,
+        riders: Riders,
+        log: LegLog,
+    ) -> None:
+        self._env, self._number, self._columns = env, number, columns
+        self._riders, self._log = riders, log
+        self.stops: list[Stop] = []
+        self.place = place
+        """Where the present leg began."""
+        self._driven_m = 0.0
+        self._process = env.process(self._work())
+
+    def interrupt(self, place: Place | None = None, driven_m: float = 0.0) -> None:
+        """Have the driver look at the stops again; one on the road, at the place reached."""
+        self.place, self._driven_m = place or self.place, driven_m
+        self._process.interrupt()
+
+    def _work(self) -> ProcessGenerator:
+        env, stops = self._env, self.stops
+        while True:
+            try:
+                if not stops or stops[0].state is State.OFF_SHIFT:
+                    self._begin(State.OFF_SHIFT if stops else State.IDLE, NOBODY)
+                    yield env.event()  # until an interrupt
+                stop = stops[0]
+                self._set_off(stop)
+                yield env.timeout(stop.seconds)
+                self._arrive(stops.pop(0))
+            except simpy.Interrupt:
+                continue
+
+    def _begin(self, state: State, rider: int) -> None:
+        now_s, number = self._env.now, self._number
+        self._log.add(number, state, now_s, self.place, self._driven_m, rider)
+        self._columns.state[number], self._columns.since_s[number] = state, now_s
+        self._driven_m = 0.0
+
+    def _set_off(self, stop: Stop) -> None:
+        self._begin(stop.state, stop.rider)
+        now_s = due_s = self._env.now
+        for each in self.stops:
+            due_s += each.expected_s
+        self._columns.until_s[self._number] = now_s + stop.seconds
+        self._columns.due_s[self._number] = due_s
+
+    def _arrive(self, stop: Stop) -> None:
+        now_s, number, columns = self._env.now, self._number, self._columns
+        self.place, self._driven_m = stop.place, stop.metres
+        if stop.state is State.TO_PICKUP:
+            self._riders.picked_up_s[stop.rider] = now_s
+        elif stop.state is State.CARRYING:
+            self._riders.dropped_off_s[stop.rider] = columns.idle_since_s[number] = now_s
+            columns.paid_s[number] += stop.seconds
+            columns.booked[number] -= 1
+        else:
+            columns.places[number] = stop.place
