@@ -14,7 +14,7 @@ from .. import policies
 from ..policies import Instance, InstanceError, Solution
 from ..policies.batch import Floats
 from ..policies.two_stage.instance import as_points
-from ..scenarios.readers import read_text
+from ..scenarios.readers.files import read_text
 from ..scenarios.readers.plane import Plane
 from .settings.values import parse_seconds
 

@@ -11,7 +11,7 @@ import cloudpickle
 from pydantic import TypeAdapter, ValidationError
 
 from ... import policies
-from ...scenarios.readers import did_you_mean
+from ...scenarios.readers.validation import did_you_mean
 from ..results.folder import digest
 from ..settings.errors import SettingsError
 from ..settings.policy_names import OBJECT, file_and_rest, split_options

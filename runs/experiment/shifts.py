@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...scenarios import DataError, TripData, read_trips
-from ...scenarios.readers import ReadOptions, parse_numbers, parse_times, read_table
+from ...scenarios.readers.options import ReadOptions
+from ...scenarios.readers.tables import parse_numbers, parse_times, read_table
 from ...sim.world import Shifts
 
 _DAY = pd.Timedelta(days=1)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...scenarios import TripData
-from ...scenarios.readers import ReadOptions, parse_times
 from ...scenarios.readers.history import Window, history_lags
+from ...scenarios.readers.options import ReadOptions
+from ...scenarios.readers.tables import parse_times
 from ..settings.errors import SettingsError
 from ..settings.model import Settings
 from ..settings.values import format_seconds

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...scenarios.demand import Forecaster, ForecastSource, Pickups, Requests
-from ...scenarios.readers.columns.roles import ZONE_ID, given_roles
+from ...scenarios.readers.columns import ZONE_ID, given_roles
 from ...scenarios.readers.plane import Floats, Plane
 from ...scenarios.travel import FittedTravel, Travel, build_travel
 from ...sim.world import World

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ...scenarios.readers.files.sources import RESULTS_MARKER
+from ...scenarios.readers.files import RESULTS_MARKER
 from ..settings.errors import SettingsError
 from .console import say
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import tomli_w
 
-from ...scenarios.readers import read_text, validated
+from ...scenarios.readers.files import read_text
+from ...scenarios.readers.validation import validated
 from . import policy_names
 from .errors import SettingsError
 from .model import BUILT_IN_TRAVEL, Settings

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from ...scenarios.demand import ForecastSource
-from ...scenarios.readers import ReadOptions
+from ...scenarios.readers.options import ReadOptions
 from ...sim.limits import MAX_DRIVERS
 from ...sim.world import Patience
 from . import policy_names

@@ -8,7 +8,7 @@ import pandas as pd
 import tomli_w
 
 from ...scenarios import read_trips, synthetic_city
-from ...scenarios.readers import validated
+from ...scenarios.readers.validation import validated
 from ..experiment.experiment import Trips
 from ..experiment.run import own_source
 from ..results.console import progress, say

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, FiniteFloat, field_validator
 
-from ...scenarios.readers import ReadOptions
+from ...scenarios.readers.options import ReadOptions
 from ..settings.model import LongerThanZero
 from ..settings.values import as_list, start_list
 

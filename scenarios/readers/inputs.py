@@ -3,32 +3,155 @@
 import io
 import os
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .columns.column import Column, columns_of
-from .columns.layout import Layout, find_layout
-from .columns.roles import ENDS, ZONE_ID, NoTripsError, find_column, given_roles, is_none
+from .cleaning import km_between
+from .columns import (
+    DURATION_UNITS,
+    ENDS,
+    OF_A_FIX,
+    ROLES,
+    ZONE_ID,
+    Cells,
+    Column,
+    NoTripsError,
+    TableRoles,
+    check_given,
+    columns_of,
+    given_roles,
+)
 from .errors import DataError
-from .files.opening import open_table
-from .files.raw import MemoryTable, RawTable, to_arrow
-from .files.sources import Source, find_sources
+from .files import RawTable, Source, find_sources
 from .options import ReadOptions
-from .validation import did_you_mean
-from .values.arrays import Array
-from .values.date_order import OrderEvidence
-from .values.geometries import SHAPE
-from .values.numbers import id_text
-from .values.times import Clock
-from .zones.files import read_zones
-from .zones.model import Zones
+from .place_columns import PlaceField, choose_flag, choose_places, zone_columns
+from .plane import Floats
+from .tables import MemoryTable, open_table, to_arrow
+from .time_columns import (
+    DROPOFF,
+    PICKUP,
+    REQUEST,
+    DurationField,
+    TimeField,
+    choose_duration,
+    choose_times,
+    with_wait,
+)
+from .times import NAT, Clock, DateOrderEvidence, Times, naive
+from .values import SHAPE, Array, id_text
+from .zones import Zones, read_zones
+
+_DAY_S = 86_400
+_FASTEST_USUAL_KMH = 100
 
 TripSource = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass
+class Layout:
+    kind: Literal["trips", "traces"]
+    roles: dict[str, Column]
+    times: dict[str, TimeField]
+    places: dict[str, PlaceField]
+    zones: dict[str, list[Column]]
+    """For each end, the columns that may hold zone ids. The zones decide between them."""
+    duration: DurationField | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def start(self) -> TimeField:
+        """The request, else the pickup."""
+        return self.times.get(REQUEST) or self.times[PICKUP]
+
+    @property
+    def positions(self) -> list[int]:
+        """The columns that have to be read."""
+        parts = [column for time in self.times.values() for column in time.columns]
+        return sorted({column.position for column in [*self.roles.values(), *parts]})
+
+    def names(self) -> dict[str, str]:
+        """The column of each role, as `--columns` would say it."""
+        names = {role: column.name for role, column in self.roles.items()}
+        names |= {"date": self.start.date[0].name} if len(self.start.date) == 1 else {}
+        if self.duration and "duration" in names:
+            by_unit = {unit_s: role for role, unit_s in DURATION_UNITS.items()}
+            names[by_unit.get(self.duration.unit_s, "duration")] = names.pop("duration")
+        shown = OF_A_FIX | {PICKUP: "time"} if self.kind == "traces" else {}
+        return {shown.get(role, role): names[role] for role in ROLES if role in names}
+
+    def read_times(self, cells: Cells, clock: Clock) -> tuple[Times, Times, Floats]:
+        """The requests, the drop-offs, and the seconds from pickup to drop-off."""
+        read = {role: time.read(cells, clock) for role, time in self.times.items()}
+        missing = naive(np.full_like(next(iter(read.values())).local, NAT))
+        request, pickup, dropoff = (read.get(role, missing) for role in (REQUEST, PICKUP, DROPOFF))
+        ride_s = read.get(PICKUP, request).seconds_until(dropoff)
+        if DROPOFF in self.times and self.times[DROPOFF].column.spelling == "clock":
+            # A time of day that shares the pickup's date may lie after midnight.
+            ride_s %= _DAY_S
+        return request.otherwise(pickup), dropoff, ride_s
+
+
+def find_layout(raw: RawTable, given: Mapping[str, str]) -> Layout:
+    """Recognise a table's columns. `given` has the user's choices, by role."""
+    table = TableRoles(raw.source, columns_of(raw))
+    table.assign(given)
+    places = choose_places(table)
+    times = choose_times(table)
+    zones = {end: zone_columns(table, end, named_only=end in places) for end in ENDS}
+    if "origin" in places and "destination" not in places:
+        zones["destination"] = zone_columns(table, "destination", named_only=True)
+    if "origin" not in places and not zones["origin"]:
+        raise table.lacks(
+            "the pickup's latitude and longitude, or its zone", "origin_lat=NAME,origin_lon=NAME"
+        )
+    layout = Layout("trips", table.roles, times, places, zones, notes=table.notes)
+    one_place = list(places) == ["origin"] and not zones["destination"]
+    if not one_place:
+        _settle_duration(table, layout)
+    elif DROPOFF not in times and choose_flag(
+        table, layout.start, places["origin"], headed=raw.headed
+    ):
+        layout.kind = "traces"
+        if not table.has("taxi"):
+            layout.notes.append("No column names the taxi, so each file is one taxi's trace.")
+    if guessed := [role for role in table.guessed if role in table.roles]:
+        shown = OF_A_FIX if layout.kind == "traces" else {}
+        pairs = ",".join(f"{shown.get(role, role)}={table.roles[role].name}" for role in guessed)
+        layout.notes.append(f"Columns chosen by their values: {pairs}. --columns changes them.")
+    return layout
+
+
+def _settle_duration(table: TableRoles, layout: Layout) -> None:
+    between_s, km = _first_trips(table, layout)
+    vague = table.has(DROPOFF) and DROPOFF not in table.given and table.roles[DROPOFF].meaning.doubt
+    if vague and len(km) and (km > between_s / 3600 * _FASTEST_USUAL_KMH).mean() > 0.5:
+        name = table.roles.pop(DROPOFF).name
+        del layout.times[DROPOFF]
+        layout.notes.append(f"'{name}' is ignored: it comes too soon to be the drop-off.")
+        between_s = np.full(len(km), np.nan)
+    layout.duration = choose_duration(table, between_s, km)
+    if layout.duration is None and with_wait(table):
+        layout.notes.append(
+            f"With no pickup time, each ride lasts from '{layout.start.column.name}' to the "
+            "drop-off, which may include the recorded wait. --columns dropped_off_at=none takes "
+            "the travel model's durations."
+        )
+
+
+def _first_trips(table: TableRoles, layout: Layout) -> tuple[Floats, Floats]:
+    """The seconds between the times of the first rows, and the km between their places."""
+    _, _, ride_s = layout.read_times(table.head, Clock(decimal=table.columns[0].decimal))
+    if len(layout.places) < 2:
+        return ride_s, np.empty(0)
+    origin, destination = (layout.places[end].read(table.head) for end in ENDS)
+    return ride_s, km_between(*origin, *destination)
 
 
 @dataclass
@@ -47,7 +170,7 @@ def open_inputs(
     given = given_roles(options.columns)
     zone_field = given.pop(ZONE_ID, None)
     tables = list(_tables(sources, options, notes))
-    _check_given(given, [table for table, _ in tables])
+    check_given(given, [table for table, _ in tables])
     inputs: list[Input] = []
     skipped: list[DataError] = []
     for table, source in tables:
@@ -114,22 +237,9 @@ def _is_zones(source: Source, options: ReadOptions) -> bool:
     return options.zones is not None and source.path.resolve() == options.zones.resolve()
 
 
-def _check_given(given: dict[str, str], tables: list[RawTable]) -> None:
-    """Files may differ in their columns, but a column that the user names must be in one."""
-    for role, name in given.items():
-        if tables and not is_none(name):
-            if any(find_column(columns_of(table), name) for table in tables):
-                continue
-            names = tables[0].names
-            raise DataError(
-                f"--columns {role}={name}: {tables[0].source} has no column '{name}'."
-                f"{did_you_mean(name, names)} Its columns are: {', '.join(names[:40])}."
-            )
-
-
 def _settle_date_order(inputs: list[Input], notes: list[str]) -> None:
     """A file's own dates decide; else those of the other files; else what is likeliest."""
-    proven, doubtful, pooled = set(), [], OrderEvidence()
+    proven, doubtful, pooled = set(), [], DateOrderEvidence()
     for one in inputs:
         evidence = _date_evidence(one)
         if order := evidence.proven(one.table.source):
@@ -150,11 +260,11 @@ def _settle_date_order(inputs: list[Input], notes: list[str]) -> None:
         one.clock = replace(one.clock, date_order=order)
 
 
-def _date_evidence(one: Input) -> OrderEvidence:
+def _date_evidence(one: Input) -> DateOrderEvidence:
     columns = {
         c for time in one.layout.times.values() for c in time.columns if c.spelling == "date"
     }
-    evidence = OrderEvidence()
+    evidence = DateOrderEvidence()
     for column in sorted(columns, key=lambda column: column.position):
         evidence.add(column.head)
     if not evidence.concerned:

@@ -1,22 +1,48 @@
-"""Whole small tables, such as shifts, road edges and centroids."""
+"""Open any file or DataFrame as a table; read small ones whole, and pick their columns."""
 
+import datetime as dt
+import io
+import json
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
+from .delimited import filled, find_header, is_value, names_for, open_delimited
 from .errors import DataError
-from .files.header import is_value
-from .files.opening import open_table
-from .files.raw import to_arrow
-from .files.sources import existing_file, unzipped
+from .files import HEAD_ROWS, Chunk, RawTable, Source, existing_file, text_of, unzipped, zip_members
+from .names import AXES, matching, meaning_of
 from .options import ReadOptions
-from .values.arrays import Array, is_text, matches, present, trimmed
-from .values.date_order import OrderEvidence
-from .values.numbers import decimal_mark, to_numbers
-from .values.times import Clock
+from .times import Clock, DateOrderEvidence
+from .values import (
+    Array,
+    decimal_mark,
+    id_text,
+    is_text,
+    matches,
+    present,
+    to_numbers,
+    trimmed,
+    wkb_as_hex,
+)
+
+_REFUSED = {
+    rb"\xd0\xcf\x11\xe0": "is an old or locked Excel file. Save it as .xlsx or CSV",
+    rb"(?s).{257}ustar": "is a tar archive. Unpack it and give the folder",
+    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "is packed in a way that is not read. Unpack it first",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "is a web page or XML, not a table. Download the data again",
+    rb"version https://git-lfs": "is a Git LFS pointer. Fetch the data with `git lfs pull`",
+}
+
+CHUNK_ROWS = 250_000
 
 
 def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataFrame:
@@ -66,6 +92,41 @@ def _typed(column: Array, decimal: str) -> Any:
     return numbers.astype(int) if (numbers % 1 == 0).all() else numbers
 
 
+def find_column(table: pd.DataFrame, *patterns: str) -> str | None:
+    """The column with values that matches the earliest pattern, however it is punctuated."""
+    return next((n for n in matching(table.columns, *patterns) if table[n].notna().any()), None)
+
+
+def coordinate_columns(table: pd.DataFrame, *, bare: bool = False) -> list[tuple[str, str]]:
+    """The columns of latitude and longitude, then those of y and x, as far as the table has them.
+
+    A `bare` name says nothing else, as node_lat does and nearest_stop_lat does not.
+    """
+    found: dict[str, str] = {}
+    for name in table.columns[table.notna().any()]:
+        meaning = meaning_of(re.sub("(?i)node|coord(inate)?s?", " ", name))
+        kinds = meaning.kinds - {"point"}
+        if not bare or (len(kinds) == 1 and not meaning.doubt and meaning.side is None):
+            found = dict.fromkeys(kinds, name) | found
+    return [(found[north], found[east]) for north, east in AXES if {north, east} <= found.keys()]
+
+
+def stated_crs(table: pd.DataFrame) -> tuple[pd.DataFrame, str | None]:
+    """The table without its column for the projection, and the projection that it names."""
+    if (name := find_column(table, "crs|epsg|srid")) is None:
+        return table, None
+    crs = id_text(table[name].dropna().iloc[0])
+    crs = f"EPSG:{crs}" if crs.isdigit() else str(table[name].dropna().iloc[0])
+    return table.drop(columns=name), crs
+
+
+def id_keys(ids: "pd.Series[Any] | pd.Index") -> pd.Index:
+    """Ids as `id_text` spells them."""
+    codes, distinct = pd.factorize(ids)
+    keys: pd.Index = pd.Index([*map(id_text, distinct), ""], dtype=object)
+    return keys.take(codes)
+
+
 def parse_numbers(column: "pd.Series[Any]") -> "pd.Series[float]":
     """A column as floats, NaN where a value is missing or no number."""
     array = to_arrow(column)
@@ -81,9 +142,190 @@ def parse_times(column: "pd.Series[Any]", options: ReadOptions | None = None) ->
     options, array = options or ReadOptions(), to_arrow(column)
     order: str | None = options.date_order
     if order is None:
-        evidence, source = OrderEvidence(), f"Column '{column.name}'"
+        evidence, source = DateOrderEvidence(), f"Column '{column.name}'"
         evidence.add(array)
         order = evidence.proven(source) or (evidence.example and evidence.likely(source, []))
     decimal = decimal_mark([array], default=".")
     times = Clock(options.timezone, order or "dmy", decimal).read(array, None)
     return pd.Series(times.local, column.index, name=column.name)
+
+
+def open_table(source: Source, encoding: str | None = None) -> RawTable:
+    start = source.first_bytes(512)
+    for pattern, problem in _REFUSED.items():
+        if re.match(pattern, start):
+            raise DataError(f"{source} {problem}.")
+    if start.startswith(b"PAR1"):
+        return _open_parquet(source)
+    if start.startswith(b"ARROW1"):
+        with source.open() as stream:
+            return MemoryTable.of(pd.read_feather(stream), str(source), "Feather")
+    if (members := zip_members(source)) is not None:
+        if "xl/workbook.xml" not in members:
+            raise DataError(f"{source} is no .xlsx workbook. Unpack it, or save it as CSV.")
+        return _open_workbook(source)
+    if re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', start):
+        return _open_json(source, encoding)
+    return open_delimited(source, encoding)
+
+
+@dataclass(kw_only=True)
+class MemoryTable(RawTable):
+    """A DataFrame, or a file that can only be read whole."""
+
+    frame: pd.DataFrame
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, source: str, format: str, **more: Any) -> "MemoryTable":
+        names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
+        head = [to_arrow(frame.iloc[:HEAD_ROWS, i]) for i in range(frame.shape[1])]
+        return cls(source=source, format=format, names=names, head=head, frame=frame, **more)
+
+    def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        for first in range(0, len(self.frame), CHUNK_ROWS):
+            rows = self.frame.iloc[first : first + CHUNK_ROWS]
+            yield Chunk({i: to_arrow(rows.iloc[:, i]) for i in columns})
+
+
+@dataclass(kw_only=True)
+class ParquetTable(RawTable):
+    file: Source
+
+    def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        names = [self.names[i] for i in columns]
+        with self.file.open() as stream:
+            for batch in _parquet(stream).iter_batches(
+                CHUNK_ROWS, columns=names, use_threads=False
+            ):
+                table = _flat(batch)
+                yield Chunk({i: plain(table[self.names[i]]) for i in columns})
+
+
+def _flat(batch: pa.RecordBatch) -> pa.Table:
+    """With a column for each field of a struct, such as pickup.lat."""
+    table = pa.Table.from_batches([batch])
+    # Arrow flattens one level at a time.
+    while any(map(pa.types.is_struct, table.schema.types)):
+        table = table.flatten()
+    return table
+
+
+def _parquet(stream: object) -> pq.ParquetFile:
+    # A buffer makes Arrow stream a row group, which may hold the whole file.
+    return pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+
+
+def _open_parquet(source: Source) -> ParquetTable:
+    with source.open() as stream:
+        parquet = _parquet(stream)
+        empty = pa.RecordBatch.from_pylist([], parquet.schema_arrow)
+        first = _flat(next(parquet.iter_batches(HEAD_ROWS, use_threads=False), empty))
+    if twice := [name for name, count in Counter(first.schema.names).items() if count > 1]:
+        raise DataError(f"{source} has two columns called '{twice[0]}'. Rename or remove one.")
+    head = [plain(column) for column in first.columns]
+    return ParquetTable(
+        source=str(source), format="Parquet", names=first.schema.names, head=head, file=source
+    )
+
+
+def _open_workbook(source: Source) -> MemoryTable:
+    import openpyxl  # slow to import, and seldom needed
+
+    with source.open() as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles, which do not matter here
+        try:
+            book = openpyxl.load_workbook(io.BytesIO(stream.read()), read_only=True, data_only=True)
+            sheets = {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
+        except (KeyError, ValueError, TypeError, SyntaxError) as error:
+            raise DataError(f"{source} is a damaged workbook ({error}). Save it again.") from None
+    sheets = {title: rows for title, rows in sheets.items() if rows}
+    if not sheets:
+        raise DataError(f"{source} is empty.")
+    title = max(sheets, key=lambda title: sum(len(filled(row)) for row in sheets[title]))
+    header = find_header(sheets[title][:120])
+    names = names_for(header)
+    data = [(row + [""] * len(names))[: len(names)] for row in sheets[title][header.first_row :]]
+    return MemoryTable.of(
+        pd.DataFrame(data, columns=names, dtype=object),
+        str(source),
+        "Excel workbook",
+        headed=header.names is not None,
+        assumed=[f"Only the largest sheet, '{title}', is read."] if len(sheets) > 1 else [],
+    )
+
+
+def _sheet_rows(sheet: Any) -> list[list[str]]:
+    # Some programs record a sheet's size wrongly.
+    sheet.reset_dimensions()
+    rows = ([_cell_text(cell) for cell in row] for row in sheet.values)
+    return [row for row in rows if filled(row)]
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, dt.timedelta):
+        return f"{cell.total_seconds()} s"
+    return "" if cell is None else str(cell)
+
+
+def _open_json(source: Source, encoding: str | None) -> MemoryTable:
+    text = text_of(source, encoding).strip()
+    try:
+        content, end = json.JSONDecoder().raw_decode(text)
+        if end < len(text):
+            content = [json.loads(line) for line in text.split("\n") if line.strip()]
+        frame = pd.json_normalize(content) if isinstance(content, list) else _from_object(content)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise DataError(
+            f"{source} is JSON, but neither a list of records nor a record a line ({error})."
+        ) from None
+    return MemoryTable.of(frame, str(source), "JSON")
+
+
+def _from_object(content: dict[str, Any]) -> pd.DataFrame:
+    """Records under a key, or a value for each column as pandas writes them, or one record."""
+    lists = [v for v in content.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if lists:
+        return pd.json_normalize(max(lists, key=len))
+    if all(isinstance(value, list | dict) for value in content.values()):
+        return pd.DataFrame(content)
+    return pd.json_normalize(content)
+
+
+def to_arrow(column: "pd.Series[Any]") -> Array:
+    """A column as it is typed, or as text if it mixes types."""
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = pd.Series(column.to_numpy())
+    # Arrow would move times with several offsets to the first one's, and lose the local clock.
+    mixed_offsets = column.dtype == object and pd.api.types.infer_dtype(column) == "datetime"
+    try:
+        if not mixed_offsets:
+            return plain(pa.array(column, from_pandas=True))
+    except (pa.ArrowException, OverflowError):
+        pass
+    return pa.array(
+        column.astype(object).map(str).where(column.notna(), None), pa.string(), from_pandas=True
+    )
+
+
+def plain(array: Array) -> Array:
+    """One piece, with categories spelled out, and dates, clock times, lists and WKB as text."""
+    if isinstance(array, pa.ChunkedArray):
+        array = array.combine_chunks()
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    if isinstance(array, pa.ExtensionArray) and array.type.extension_name == "geoarrow.wkb":
+        array = array.storage
+    array = wkb_as_hex(array)
+    kind = array.type
+    if pa.types.is_nested(kind):
+        return pa.array([None if v is None else str(v) for v in array.to_pylist()], pa.string())
+    if pa.types.is_decimal(kind):
+        return array.cast(pa.string()).cast(pa.float64())
+    if pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_boolean(kind):
+        return array
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        return array
+    try:
+        return array.cast(pa.string())
+    except pa.ArrowException:
+        return pa.nulls(len(array), pa.string())

@@ -1,25 +1,18 @@
-"""Find a table's columns by what their names mean, and work out their units."""
+"""The ends, times and lengths in tables of roads and of zone-to-zone times, and their units."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..readers import parse_numbers
-from ..readers.columns.names import squeezed
 from ..readers.errors import DataError
+from ..readers.names import UNITS_S, listed, meaning_of, nearest_unit, words_for
 from ..readers.plane import Floats
-from ..readers.values.numbers import id_text
+from ..readers.tables import parse_numbers
 
-_TIME_UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "milliseconds": 0.001}
 _LENGTH_UNITS = {"metres": 1.0, "kilometres": 1000.0, "miles": 1609.344, "feet": 0.3048}
-_SPELLINGS = {
-    "seconds": r"s|secs?|seconds?",
-    "minutes": r"mins?|minutes?",
-    "hours": r"h|hrs?|hours?",
-    "milliseconds": r"ms|milliseconds?",
+_LENGTH_SPELLINGS = {
     "metres": r"m|met(?:er|re)s?",
     "kilometres": r"km|kilomet(?:er|re)s?",
     "miles": r"mi|miles?",
@@ -34,26 +27,17 @@ DESTINATION = (
     rf"{_PLACE}(?:to|target|dst|destination|dest|sink|end|head|dropoff|do"
     rf"|[vdbj]|t(?=node)|node2){_PLACE}"
 )
-_TIME_UNIT = "|".join(_SPELLINGS[unit] for unit in _TIME_UNITS)
+_TIME_UNIT = "|".join(["s", *words_for(*UNITS_S)])
 _QUALIFIER = r"(?:mean|median|avg|average|freeflow|travel|drive|driving|trip|car|edge|link)*"
 TIME = (
     rf"{_QUALIFIER}(?:(?:time|duration|tt|eta)(?:in)?(?:{_TIME_UNIT})?|sec(?:ond)?s|min(?:ute)?s)"
 )
 COST = rf"(?:cost|weight|impedance|value)(?:{_TIME_UNIT})?"
-_LENGTH_UNIT = "|".join(_SPELLINGS[unit] for unit in _LENGTH_UNITS)
+_LENGTH_UNIT = "|".join(_LENGTH_SPELLINGS.values())
 LENGTH = (
     rf"(?:edge|link|shape)?(?:(?:length|len|distance|dist)(?:in)?(?:{_LENGTH_UNIT})?"
     r"|met(?:er|re)s|km|miles)"
 )
-
-
-def find_column(table: pd.DataFrame, *patterns: str) -> str | None:
-    """The column that matches the earliest pattern, whatever its case, spaces and punctuation."""
-    for pattern in patterns:
-        for name in table.columns:
-            if re.fullmatch(pattern, squeezed(name)) and table[name].notna().any():
-                return name
-    return None
 
 
 def with_header(
@@ -71,17 +55,9 @@ def with_header(
     return table.set_axis(names, axis=1)
 
 
-def listed(table: pd.DataFrame) -> str:
+def header(table: pd.DataFrame) -> str:
     """The columns, for a message."""
-    names = [f"{name}{' (empty)' if table[name].isna().all() else ''}" for name in table.columns]
-    return ", ".join(names[:12]) + (", …" if len(names) > 12 else "")
-
-
-def id_keys(ids: "pd.Series | pd.Index") -> pd.Index:
-    """Ids as text, so that 7, 7.0 and "007" are one id. A missing id is empty."""
-    codes, distinct = pd.factorize(ids)
-    keys: pd.Index = pd.Index([*map(id_text, distinct), ""], dtype=object)
-    return keys.take(codes)
+    return listed([f"{n}{' (empty)' if table[n].isna().all() else ''}" for n in table.columns], 12)
 
 
 def numbers(cells: pd.Series) -> Floats:
@@ -109,31 +85,30 @@ def amounts(table: pd.DataFrame, column: str, source: str) -> Floats:
 
 def in_seconds(values: Floats, metres: Floats, name: str, notes: list[str]) -> Floats:
     """Times in the unit that their name gives, else in the one that makes cars of the traffic."""
-    unit = _named_unit(name, _TIME_UNITS)
-    if unit is None:
-        unit = _nearest_unit(values, metres / _USUAL_SPEED_M_S, _TIME_UNITS)
-        notes.append(f"Travel times in {name!r} are taken to be {unit}.")
-    return values * _TIME_UNITS[unit]
+    word = _last_word(name)
+    if re.fullmatch(_TIME_UNIT, word):
+        return values * (meaning_of(word).unit_s or 1.0)
+    unit = nearest_unit(_factor(values, metres / _USUAL_SPEED_M_S), UNITS_S)
+    notes.append(f"Travel times in {name!r} are taken to be {unit}s.")
+    return values * UNITS_S[unit]
 
 
 def in_metres(values: Floats, straight: Floats, name: str, notes: list[str]) -> Floats:
     """Lengths in the unit that their name gives, else in the one that fits the coordinates."""
-    unit = _named_unit(name, _LENGTH_UNITS)
-    if unit is None:
-        # A road is a little longer than the straight line between its ends.
-        unit = _nearest_unit(values, straight * 1.15, _LENGTH_UNITS)
-        if unit != "metres":
-            notes.append(f"Road lengths in {name!r} are taken to be {unit}.")
+    for unit, spelling in _LENGTH_SPELLINGS.items():
+        if re.fullmatch(spelling, _last_word(name)):
+            return values * _LENGTH_UNITS[unit]
+    # A road is a little longer than the straight line between its ends.
+    unit = nearest_unit(_factor(values, straight * 1.15), _LENGTH_UNITS)
+    if unit != "metres":
+        notes.append(f"Road lengths in {name!r} are taken to be {unit}.")
     return values * _LENGTH_UNITS[unit]
 
 
-def _named_unit(name: str, units: Mapping[str, float]) -> str | None:
-    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))
-    last = words[-1].lower() if words else ""
-    return next((unit for unit in units if re.fullmatch(_SPELLINGS[unit], last)), None)
+def _last_word(name: str) -> str:
+    return "".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))[-1:]).lower()
 
 
-def _nearest_unit(values: Floats, expected: Floats, units: Mapping[str, float]) -> str:
+def _factor(values: Floats, expected: Floats) -> float:
     usable = (values > 0) & np.isfinite(values) & (expected > 0)
-    factor = np.median(expected[usable] / values[usable]) if usable.any() else 1.0
-    return min(units, key=lambda unit: abs(np.log(factor / units[unit])))
+    return float(np.median(expected[usable] / values[usable])) if usable.any() else 1.0

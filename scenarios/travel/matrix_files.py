@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ..readers import Zones, read_table, read_zones
 from ..readers.errors import DataError
 from ..readers.plane import Floats, Plane
+from ..readers.tables import find_column, id_keys, read_table
+from ..readers.zones import Zones, read_zones
 from . import file_columns as columns
-from .file_columns import amounts, find_column, id_keys, listed, numbers, with_header
+from .file_columns import amounts, header, numbers, with_header
 from .network import Ints
 
 # A dense table of this many zones squared takes 512 MB.
@@ -73,7 +74,7 @@ def _long_pairs(table: pd.DataFrame, path: Path) -> Pairs:
         time = others.columns[0]
     if not (start and end and time):
         raise DataError(
-            f"{path} is not a time matrix: its columns are {listed(table)}. Give the columns "
+            f"{path} is not a time matrix: its columns are {header(table)}. Give the columns "
             "origin, destination and seconds, or a square with the zones' ids along the top and "
             "down the side, and a word in the corner. For roads, give the folder of the tables."
         )

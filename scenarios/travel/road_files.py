@@ -1,20 +1,23 @@
 """From GraphML, or a folder of node and edge tables, to a clean network."""
 
+import io
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
+from xml.etree.ElementTree import Element, ParseError, iterparse
 
 import numpy as np
 import pandas as pd
 
-from ..readers import read_table
 from ..readers.errors import DataError
+from ..readers.files import read_text
 from ..readers.plane import Floats, Plane
+from ..readers.tables import coordinate_columns, find_column, id_keys, read_table, stated_crs
+from ..readers.zones import to_lon_lat
 from . import file_columns as columns
-from .file_columns import amounts, find_column, id_keys, listed, with_header
-from .graphml import read_graphml
+from .file_columns import amounts, header, numbers, with_header
 from .network import Network, largest_part, pair_keys
-from .node_files import node_positions
 from .planar import straight_metres
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".xlsx"}
@@ -23,6 +26,17 @@ _SPEED = r"(?:free|freeflow|mean|avg)?speed(?:kph|kmh|mph)?|kph|kmh|mph"
 # As in OpenStreetMap, a street that is not marked one-way is two-way.
 _TWO_WAY = ("false", "no", "n", "f", "0", "b", "both", "")
 _BACKWARDS = ("-1", "reverse", "tf")
+
+_NODE_ID = (
+    r"(?:node|vertex)(?:id|no|number|index)?",
+    r"osmid|id|n",
+    r"index|name|key|fid|unnamed0|",
+)
+
+Attributes = dict[str, str | None]
+
+# Shapes are most of a file's bytes, and routes do not need them.
+_UNUSED_ATTRIBUTES = {"geometry", "name", "ref", "osmid"}
 
 
 class Roads(NamedTuple):
@@ -39,8 +53,9 @@ def is_graphml(path: Path) -> bool:
 
 def read_network(path: Path, plane: Plane, *, use_times: bool, notes: list[str]) -> Roads:
     """The network in a GraphML file or a folder. What had to be assumed is added to `notes`."""
-    node_table, edge_table, crs = _read_folder(path, notes) if path.is_dir() else read_graphml(path)
-    nodes = node_positions(node_table, crs, str(path), notes)
+    tables = _read_folder(path, notes) if path.is_dir() else _read_graphml(path)
+    node_table, edge_table, crs = tables
+    nodes = _node_positions(node_table, crs, str(path), notes)
     xy = plane.to_xy(nodes["lat"], nodes["lon"])
     edges = _edges(edge_table, nodes.index, xy, str(path), notes)
     edges = _with_both_directions(edges, len(xy), notes)
@@ -76,8 +91,8 @@ def _read_folder(folder: Path, notes: list[str]) -> tuple[pd.DataFrame, pd.DataF
         )
     nodes = with_header(read_table(node_files[0]), ["id", "lat", "lon"], node_files[0], notes)
     edges = with_header(read_table(edge_files[0]), ["from", "to", "cost"], edge_files[0], notes)
-    crs = find_column(nodes, "crs|epsg")
-    return nodes, edges, str(nodes[crs].dropna().iloc[0]) if crs else None
+    nodes, crs = stated_crs(nodes)
+    return nodes, edges, crs
 
 
 def _edges(
@@ -87,7 +102,7 @@ def _edges(
     start, end = find_column(table, columns.ORIGIN), find_column(table, columns.DESTINATION)
     if start is None or end is None:
         raise DataError(
-            f"{source}: the edges' two ends are not among {listed(table)}. Name them from and to."
+            f"{source}: the edges' two ends are not among {header(table)}. Name them from and to."
         )
     tail, head = ids.get_indexer(id_keys(table[start])), ids.get_indexer(id_keys(table[end]))
     known = (tail >= 0) & (head >= 0)
@@ -169,3 +184,122 @@ def _filled_seconds(edges: pd.DataFrame, notes: list[str]) -> Floats:
         seconds[unknown] = metres[unknown] * seconds[~unknown].sum() / metres[~unknown].sum()
         notes.append(f"{unknown.sum():,} road edges have no time and get the others' mean speed.")
     return seconds
+
+
+def _node_positions(
+    table: pd.DataFrame, crs: str | None, source: str, notes: list[str]
+) -> pd.DataFrame:
+    """`lat` and `lon`, indexed by node id."""
+    name = find_column(table, *_NODE_ID)
+    if name is None:
+        raise DataError(
+            f"{source}: the nodes have no id among {header(table)}. Name the columns id, lat, lon."
+        )
+    lat, lon = _degrees(table, crs, source)
+    nodes = pd.DataFrame({"id": id_keys(table[name]), "lat": lat, "lon": lon})
+    usable = (nodes["id"] != "") & np.isfinite(lat) & np.isfinite(lon)
+    if not usable.all():
+        notes.append(f"{(~usable).sum():,} road nodes lack an id or a position and are left out.")
+    nodes = nodes[usable].drop_duplicates().set_index("id")
+    if nodes.index.has_duplicates:
+        twice = nodes.index[nodes.index.duplicated()][0]
+        raise DataError(f"{source}: node {twice} has two positions. Give each node its own id.")
+    return nodes
+
+
+def _degrees(table: pd.DataFrame, crs: str | None, source: str) -> tuple[Floats, Floats]:
+    # A projected graph may carry degrees as well, which spare the user the GIS extra.
+    names = coordinate_columns(table, bare=True)
+    pairs = [(numbers(table[north]), numbers(table[east])) for north, east in names]
+    if not pairs:
+        raise DataError(
+            f"{source}: the nodes have no coordinates among {header(table)}. "
+            "Name them lat and lon, or y and x."
+        )
+    y, x = min(pairs, key=lambda pair: np.isnan(pair[0] + pair[1]).sum())
+    if not ((np.abs(x) > 180) | (np.abs(y) > 180)).any():
+        return y, x
+    if crs is None:
+        raise DataError(
+            f"{source}: the nodes' coordinates are not degrees, and no projection is named. "
+            "Give latitude and longitude, or name the projection (EPSG:32618, say) in `crs`: "
+            "a column of the node table, or an attribute of the graph."
+        )
+    placed = np.isfinite(x) & np.isfinite(y)
+    lon_lat = np.full((len(x), 2), np.nan)
+    lon_lat[placed] = to_lon_lat(np.column_stack([x, y])[placed], crs, source)
+    return lon_lat[:, 1], lon_lat[:, 0]
+
+
+@dataclass
+class _Graph:
+    names: dict[str, str] = field(default_factory=dict)
+    defaults: dict[str, Attributes] = field(default_factory=lambda: {"node": {}, "edge": {}})
+    nodes: list[Attributes] = field(default_factory=list)
+    edges: list[Attributes] = field(default_factory=list)
+    crs: str | None = None
+    directed: bool = True
+
+    def add(self, element: Element) -> None:
+        kind = _tag(element)
+        if kind == "key":
+            self._add_key(element)
+        elif kind == "node":
+            # Edges refer to this id, so it comes before any attribute that looks like one.
+            data = self._data(element)
+            self.nodes.append({"node": None} | data | {"node": element.get("id")})
+            element.clear()
+        elif kind == "edge":
+            self._add_edge(element)
+            element.clear()
+        elif kind == "graph":
+            self.crs = self._data(element).get("crs")
+            self.directed = element.get("edgedefault") != "undirected"
+
+    def _add_key(self, key: Element) -> None:
+        name = self.names[key.get("id", "")] = key.get("attr.name") or key.get("id", "")
+        for default in (child for child in key if _tag(child) == "default"):
+            for kind, values in self.defaults.items():
+                if key.get("for", "all") in (kind, "all"):
+                    values[name] = default.text
+
+    def _add_edge(self, edge: Element) -> None:
+        data, ends = self._data(edge), (edge.get("source"), edge.get("target"))
+        # OSMnx's undirected graphs keep each street's true direction in `from` and `to`.
+        if (data.pop("to", None), data.pop("from", None)) == ends:
+            ends = ends[1], ends[0]
+        self.edges.append({"from": ends[0], "to": ends[1], "directed": edge.get("directed")} | data)
+
+    def _data(self, element: Element) -> Attributes:
+        values = dict(self.defaults.get(_tag(element), {}))
+        for child in element:
+            key = child.get("key", "")
+            if (
+                _tag(child) == "data"
+                and (name := self.names.get(key, key)) not in _UNUSED_ATTRIBUTES
+            ):
+                values[name] = child.text
+        return values
+
+
+def _read_graphml(path: Path) -> tuple[pd.DataFrame, pd.DataFrame, str | None]:
+    """The nodes, the edges and the coordinate system, if the file names one."""
+    graph = _Graph()
+    try:
+        for _, element in iterparse(io.StringIO(read_text(path).lstrip())):
+            graph.add(element)
+    except ParseError as error:
+        raise DataError(
+            f"{path} is not well-formed GraphML ({error}). Save it again with osmnx.save_graphml."
+        ) from None
+    if not graph.nodes or not graph.edges:
+        raise DataError(f"{path} has no nodes or no edges. Give the GraphML of a road network.")
+    edges = pd.DataFrame(graph.edges)
+    # In a directed graph, each direction that can be driven is an edge already.
+    usual = "true" if graph.directed else edges.get("oneway", "false")
+    edges["oneway"] = edges.pop("directed").fillna(usual)
+    return pd.DataFrame(graph.nodes), edges, graph.crs
+
+
+def _tag(element: Element) -> str:
+    return element.tag.rpartition("}")[2]

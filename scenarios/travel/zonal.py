@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..readers import Zones
 from ..readers.plane import Floats, Plane
+from ..readers.zones import Zones
 from .network import Ints, digest_of
 from .planar import straight_metres
 

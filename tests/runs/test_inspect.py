@@ -8,7 +8,7 @@ from helpers.trip_files import assert_reads_as, recorded, saved, true_trips
 
 from hailsim.runs import inspect
 from hailsim.runs.cli.main import main
-from hailsim.scenarios.readers import spool
+from hailsim.scenarios.readers import records
 from hailsim.scenarios.readers.history import history_lags
 
 TRIPS = pd.concat([true_trips(start=f"2016-02-{day} 10:00") for day in (13, 20)], ignore_index=True)
@@ -49,7 +49,7 @@ def test_the_suggested_command_works(path):
 
 @pytest.mark.parametrize("name", ["out.csv", "new/out.parquet", "out.csv.gz"])
 def test_an_export_reads_back_the_same(path, name, monkeypatch):
-    monkeypatch.setattr(spool, "BATCH_ROWS", 30)
+    monkeypatch.setattr(records, "BATCH_ROWS", 30)
     assert run("inspect", path, "--export", name).exit_code == 0
     table = pd.read_parquet(name) if name.endswith("parquet") else pd.read_csv(name)
     assert table.columns.tolist() == TRIPS.columns.tolist()

@@ -6,8 +6,7 @@ import pytest
 from helpers.trip_files import ENDS, saved, true_trips
 
 from hailsim.scenarios import read_trips
-from hailsim.scenarios.readers import spool
-from hailsim.scenarios.readers.files import delimited, raw
+from hailsim.scenarios.readers import delimited, records, tables
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -29,10 +28,10 @@ def test_chunks_order_and_format(drawn, tmp_path, monkeypatch):
     table, options = drawn
     whole = read_trips(table, **options)
     assert not whole.between().duplicated().any()
-    monkeypatch.setattr(raw, "CHUNK_ROWS", 97)
+    monkeypatch.setattr(tables, "CHUNK_ROWS", 97)
     monkeypatch.setattr(delimited, "BLOCK_CHARS", 3000)
-    monkeypatch.setattr(spool, "BATCH_ROWS", 200)
-    monkeypatch.setattr(spool, "MEMORY_BYTES", 5000)
+    monkeypatch.setattr(records, "BATCH_ROWS", 200)
+    monkeypatch.setattr(records, "MEMORY_BYTES", 5000)
     table.to_parquet(tmp_path / "a.parquet", row_group_size=250, index=False)
     for source in (table[::-1], tmp_path / "a.parquet", saved(tmp_path / "a.csv", table)):
         data = read_trips(source, **options)

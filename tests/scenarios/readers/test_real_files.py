@@ -3,7 +3,7 @@
 import pytest
 
 from hailsim.scenarios import read_trips
-from hailsim.scenarios.readers import read_zones
+from hailsim.scenarios.readers.zones import read_zones
 
 # The rows, and the least share of them that must be kept.
 TABLES = {

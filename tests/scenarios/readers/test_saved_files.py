@@ -12,7 +12,8 @@ import pytest
 from helpers.trip_files import assert_reads_as, recorded, said, saved, true_trips
 
 from hailsim.scenarios import DataError, read_trips
-from hailsim.scenarios.readers import read_table, read_text
+from hailsim.scenarios.readers.files import read_text
+from hailsim.scenarios.readers.tables import read_table
 
 TRIPS = true_trips()
 TABLE = recorded(TRIPS).assign(vendor="Café", fare=7.5)

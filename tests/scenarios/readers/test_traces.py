@@ -8,8 +8,7 @@ import pytest
 from helpers.trip_files import assert_reads_as, said, saved, trace
 
 from hailsim.scenarios import DataError, read_trips
-from hailsim.scenarios.readers import spool
-from hailsim.scenarios.readers.files import raw
+from hailsim.scenarios.readers import records, tables
 
 START = pd.Timestamp("2009-09-17 09:00")
 CUT = "rides cut by a gap or an end of the trace"
@@ -46,8 +45,8 @@ def rides(fixes):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_unsorted_fixes_in_small_chunks_and_two_tables(monkeypatch, seed):
-    monkeypatch.setattr(raw, "CHUNK_ROWS", 70)
-    monkeypatch.setattr(spool, "BATCH_ROWS", 100)
+    monkeypatch.setattr(tables, "CHUNK_ROWS", 70)
+    monkeypatch.setattr(records, "BATCH_ROWS", 100)
     fixes, trips = fleet(seed=seed)
     assert assert_reads_as([fixes[:200], fixes[200:]], trips).rows == len(fixes)
 

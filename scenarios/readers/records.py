@@ -1,4 +1,4 @@
-"""Records kept in a temporary file once they outgrow memory, and read back by ranges of a key."""
+"""Records stored beyond memory, and random numbers that depend only on what a record holds."""
 
 import tempfile
 import weakref
@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .errors import DataError
-from .values.arrays import Ints
+from .plane import Floats
+from .values import Ints
 
 Records = NDArray[Any]
 """A structured array."""
@@ -18,9 +19,24 @@ Records = NDArray[Any]
 MEMORY_BYTES = 128 << 20
 BATCH_ROWS = 500_000
 
+Keys = NDArray[np.uint64]
 
-class Spool:
-    """Each addition is stored in order of key, so a range of keys is one slice of each."""
+
+# Values are rounded, so that a file saved with fewer digits gives the same keys.
+_SCALES = {
+    "origin_lat": 1e4,
+    "origin_lon": 1e4,
+    "destination_lat": 1e4,
+    "destination_lon": 1e4,
+    "duration_s": 1,
+}
+
+
+class RecordFile:
+    """Records that move to a temporary file once they outgrow memory, read by ranges of a key.
+
+    Each addition is stored in order of key, so a range of keys is one slice of each.
+    """
 
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self._dtype = dtype
@@ -67,3 +83,32 @@ class Spool:
         counts = pd.Series(sizes[wanted]).groupby(keys[wanted]).sum()
         for _, piece in counts.groupby((counts.cumsum() - 1) // BATCH_ROWS):
             yield self.read(piece.index[0], piece.index[-1])
+
+
+def _mixed(values: Keys) -> Keys:
+    """One step of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    values = values + np.uint64(0x9E3779B97F4A7C15)
+    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return values ^ (values >> np.uint64(31))
+
+
+def row_keys(trips: Records) -> Keys:
+    """A hash of each trip, to seed its draws. Equal rows are numbered, so theirs differ too."""
+    keys = _mixed((trips["requested_at"] // 10**6).view(np.uint64))
+    for name, scale in _SCALES.items():
+        values = np.clip(np.nan_to_num(trips[name], nan=-1), -1e9, 1e9)
+        # The odd half keeps round decimals away from the edge between two keys.
+        keys = _mixed(keys ^ np.floor(values * scale + 0.5037).astype(np.int64).view(np.uint64))
+    repeat = np.zeros(len(keys), np.uint64)
+    shared = np.flatnonzero(pd.Series(keys).duplicated(keep=False))
+    # Rows that differ only beyond the rounding are numbered by value, not by position.
+    shared = shared[np.lexsort([trips[name][shared] for name in ("requested_at", *_SCALES)])]
+    repeat[shared] = pd.Series(shared).groupby(keys[shared], sort=False).cumcount()
+    return _mixed(keys + repeat)
+
+
+def uniform(keys: Keys, stream: int) -> Floats:
+    """A number in [0, 1) for each key."""
+    salt = _mixed(np.array([stream], np.uint64))
+    return np.asarray((_mixed(keys ^ salt) >> np.uint64(11)) / 2.0**53)

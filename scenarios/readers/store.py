@@ -1,5 +1,6 @@
-"""Every recorded trip, and the rules that make the trips of any hours from them."""
+"""Every recorded trip, the rules that make any hours' trips from them, and what those did."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -7,18 +8,26 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .. import keyed
-from ..keyed import Keys, row_keys, uniform
-from ..options import ReadOptions
-from ..plane import Floats
-from ..spool import Records, Spool
-from ..values.arrays import Flags, Ints
-from ..values.times import Times
-from ..zones.model import Zones
-from .area import Area, AreaSurvey, Box, in_box, is_zero, km_between
-from .calendar import DAY, HOUR, SECOND, TimeSurvey, stray_days
-from .counts import survivors
-from .tally import Tally
+from .cleaning import (
+    STEPS_S,
+    Area,
+    Box,
+    PointGrid,
+    TimeStats,
+    ValueCounts,
+    in_box,
+    is_zero,
+    km_between,
+    stray_days,
+    valid_rows,
+)
+from .errors import DataError
+from .options import ReadOptions
+from .plane import Floats
+from .records import Keys, RecordFile, Records, row_keys, uniform
+from .times import DAY, HOUR, SECOND, Times, micros, time_zone
+from .values import Flags, Ints
+from .zones import Zones
 
 COORDINATES = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
 COLUMNS = ["requested_at", *COORDINATES, "duration_s"]
@@ -35,13 +44,18 @@ _FASTEST_KMH = 200
 # Positions may be off, and a zone's centroid is not where the trip was.
 _SLACK_KM = 2
 _POOL_SIZE = 20_000
+# One stream of random numbers for each use, so that the uses are independent.
+_STREAMS = {"sample": 1, "spread": 2, "draw": 3, "origin": 1 << 20, "destination": 2 << 20}
+
+_MANY = 0.05
+_WIDEST_CITY_KM = 1000
 
 
 @dataclass
 class Part:
     """The rows of one table, or the trips of all traces. Each is judged by itself."""
 
-    times: TimeSurvey = field(default_factory=TimeSurvey)
+    times: TimeStats = field(default_factory=TimeStats)
     has_destinations: bool = False
     rounding_s: int = 0
     spread: int = 0
@@ -57,12 +71,12 @@ class TripStore:
     def __init__(self, options: ReadOptions, zones: Zones | None) -> None:
         self.parts: list[Part] = []
         self.dropped: Counter[str] = Counter()
-        self.hours = Tally()
+        self.hours = ValueCounts()
         self.area = Area(0, 0, 0)
         self.bounds: Box = (np.inf, np.inf, -np.inf, -np.inf)
         self.impossible = self.untimed = self.swapped = self.in_zones = 0
         self.options, self.zones = options, zones
-        self._spool, self._survey = Spool(RECORD), AreaSurvey()
+        self._records, self._grid = RecordFile(RECORD), PointGrid()
         self._strays: Ints = np.empty(0, np.int64)
 
     def new_part(self) -> Part:
@@ -76,34 +90,34 @@ class TripStore:
         part.times.add(starts, ends)
         placed = ~np.isnan(records["destination_lat"]) & (records["destination_lat"] != 0)
         part.has_destinations |= bool(placed.any())
-        records["requested_at"] = starts.local.astype("M8[us]").view(np.int64)
+        records["requested_at"] = micros(starts.local)
         records["part"] = len(self.parts) - 1
-        records = records.compress(survivors({NO_TIME: np.isnat(starts.local)}, self.dropped))
-        self._survey.add(records["origin_lat"], records["origin_lon"])
-        self._spool.add(records, records["requested_at"] // HOUR)
+        records = records.compress(valid_rows({NO_TIME: np.isnat(starts.local)}, self.dropped))
+        self._grid.add(records["origin_lat"], records["origin_lon"])
+        self._records.add(records, records["requested_at"] // HOUR)
 
     def settle(self) -> None:
         """Fix the rules, which need all the rows, and count what they keep."""
-        self.area = self._survey.area()
+        self.area = self._grid.area()
         for number, part in enumerate(self.parts):
             part.rounding_s = part.times.rounding_s()
             strays = stray_days(part.times.days) * len(self.parts) + number
             self._strays = np.append(self._strays, strays)
-        for records in self._spool.batches():
+        for records in self._records.batches():
             origins = records["origin_lat"], records["origin_lon"]
             turned = self.area.holds(*origins[::-1]) & ~self.area.holds(*origins)
             self.swapped += int(turned.sum())
-            records = records.compress(survivors(self._faults(records), self.dropped))
+            records = records.compress(valid_rows(self._faults(records), self.dropped))
             self._fill_pools(records)
             if self.options.sample:
                 left_out = {"left out by --sample": ~self._sampled(row_keys(records))}
-                records = records.compress(survivors(left_out, self.dropped))
+                records = records.compress(valid_rows(left_out, self.dropped))
             self._count(records)
 
     def trips(self, first: float = -np.inf, last: float = np.inf) -> Iterator[pd.DataFrame]:
         """The trips of these hours since 1970, in order of time, a batch at a time."""
-        for records in self._spool.batches(first, last):
-            records = records.compress(survivors(self._faults(records), Counter()))
+        for records in self._records.batches(first, last):
+            records = records.compress(valid_rows(self._faults(records), Counter()))
             keys = row_keys(records)
             sampled = self._sampled(keys)
             yield self._finished(records.compress(sampled), keys[sampled])
@@ -135,7 +149,7 @@ class TripStore:
         return ~np.array([part.has_destinations for part in self.parts]).take(records["part"])
 
     def _sampled(self, keys: Keys) -> Flags:
-        return uniform(keys, keyed.SAMPLE) < (self.options.sample or 1)
+        return uniform(keys, _STREAMS["sample"]) < (self.options.sample or 1)
 
     def _steps_s(self, records: Records) -> Ints:
         """The step over which each request is spread; 0 if its time is not a rounded one."""
@@ -183,10 +197,8 @@ class TripStore:
         points = np.column_stack([records[f"{end}_lat"], records[f"{end}_lon"]])
         zone = records[f"{end}_zone"]
         if self.zones is not None and (known := zone >= 0).any():
-            stream = keyed.ORIGIN if end == "origin" else keyed.DESTINATION
-            points[known] = self.zones.points_in(
-                zone[known], keys[known], stream, self.options.bbox
-            )
+            box = self.options.bbox
+            points[known] = self.zones.points_in(zone[known], keys[known], _STREAMS[end], box)
         return points
 
     def _finished(self, records: Records, keys: Keys) -> pd.DataFrame:
@@ -194,11 +206,11 @@ class TripStore:
         destinations = self._points(records, keys, "destination")
         for number in np.unique(records["part"][self._drawn(records)]):
             own, pool = records["part"] == number, self.parts[number].pool
-            choice = (uniform(keys[own], keyed.DRAW) * len(pool)).astype(int)
+            choice = (uniform(keys[own], _STREAMS["draw"]) * len(pool)).astype(int)
             # Nobody rides to where they stand.
             choice += (pool[choice] == origins[own]).all(axis=1)
             destinations[own] = pool[choice % len(pool)]
-        later_s = (uniform(keys, keyed.SPREAD) * self._steps_s(records)).astype(np.int64)
+        later_s = (uniform(keys, _STREAMS["spread"]) * self._steps_s(records)).astype(np.int64)
         at = records["requested_at"] + later_s * SECOND
         seconds = np.where(self._possible(records), records["duration_s"], np.nan)
         # Ties are settled by the key, so that the order of rows and files does not matter.
@@ -214,3 +226,86 @@ def new_records(count: int) -> Records:
         records[name] = np.nan
     records["origin_zone"] = records["destination_zone"] = NO_ZONE
     return records
+
+
+def notes_on(store: TripStore, trips: int) -> list[str]:
+    notes = []
+    spread: Counter[int] = Counter()
+    for part in store.parts:
+        spread[part.rounding_s] += part.spread
+    for step_s, count in (+spread).items():
+        notes.append(
+            f"{count:,} request times are rounded to the {STEPS_S[step_s]}. Each is spread, "
+            f"seeded, over the {STEPS_S[step_s]} that follows, so that they make no false bursts."
+        )
+    if store.in_zones and store.zones:
+        where = "near its zone's centroid" if store.zones.shapes is None else "inside its zone"
+        notes.append(
+            f"{store.in_zones:,} trips have zone ids, matched to the field "
+            f"'{store.zones.id_field}'. Each such end is a seeded point {where}."
+        )
+    if any(len(part.pool) for part in store.parts):
+        notes.append(
+            "The data has pickups only: destinations are drawn, seeded, from the same file's "
+            "pickups. Trip lengths are therefore not the real ones."
+        )
+    if store.impossible:
+        notes.append(
+            f"{store.impossible:,} trips have an impossible duration (zero, negative, over "
+            f"{LONGEST_TRIP_S // 3600} hours or too fast) and take the travel model's."
+        )
+    if store.untimed:
+        which = "The trips" if store.untimed == trips else f"{store.untimed:,} trips"
+        notes.append(f"{which} have no recorded duration and take the travel model's.")
+    return notes + _warnings(store, trips)
+
+
+def _warnings(store: TripStore, trips: int) -> list[str]:
+    warnings = []
+    if store.swapped:
+        warnings.append(
+            f"Warning: {store.swapped:,} rows look as if latitude and longitude were swapped."
+        )
+    if _contradicts_timezone(store):
+        warnings.append(
+            f"Warning: longitude {store.area.lon:.1f} is far from {store.options.timezone}. "
+            "Latitude and longitude may be swapped; --columns assigns them."
+        )
+    if (far := store.dropped[FAR_OFF]) > _MANY * (trips + far):
+        warnings.append(
+            f"Warning: {far:,} trips are dropped for not lying within {store.area}. "
+            "--bbox chooses another area."
+        )
+    if store.area.radius_km > _WIDEST_CITY_KM and not store.options.bbox:
+        warnings.append(
+            "Warning: the trips lie hundreds of kilometres apart. If they are from several "
+            "cities, choose one with --bbox."
+        )
+    return warnings
+
+
+def _contradicts_timezone(store: TripStore) -> bool:
+    """Whether the sun fits the city's clock only with latitude and longitude exchanged."""
+    name = store.options.timezone
+    if name is None or "/" not in name or name.startswith("Etc/"):
+        return False
+    offsets = [time_zone(name).utcoffset(dt.datetime(2020, month, 1)) for month in (1, 7)]
+    meridian = 15 * min(offset or dt.timedelta() for offset in offsets) / dt.timedelta(hours=1)
+    return abs(store.area.lon - meridian) > 30 > abs(store.area.lat - meridian)
+
+
+def nothing_left(store: TripStore, what: str, rows: int, dropped: dict[str, int]) -> DataError:
+    """The error for data with no usable trip."""
+    if rows == 0:
+        return DataError(f"{what} has no rows.")
+    reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+    hint = "" if reasons else " The occupied flag never goes from vacant to occupied and back."
+    if (box := store.options.bbox) and OUTSIDE in dropped:
+        lat, lon = np.array([store.area.lat]), np.array([store.area.lon])
+        hint = f" The data lies around longitude {lon[0]:.2f}, latitude {lat[0]:.2f}."
+        hint += " --bbox takes WEST,SOUTH,EAST,NORTH"
+        hint += "; latitude and longitude look swapped." if in_box(lon, lat, box)[0] else "."
+    elif "unknown zone" in dropped:
+        hint = " Check that --zones is for this city, or name its ids with --columns zone_id=FIELD."
+    reasons = f" Dropped: {reasons}." if reasons else ""
+    return DataError(f"No trip is left of the {rows:,} rows of {what}.{reasons}{hint}")

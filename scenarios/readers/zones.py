@@ -1,28 +1,33 @@
-"""Zones from a shapefile, a zipped one, GeoJSON, or a table of centroids or polygons."""
+"""Zones from a shapefile, GeoJSON or a table of centroids or polygons, and points inside them."""
 
 import codecs
+import importlib
 import io
 import json
 import re
 import struct
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
-from ..columns.names import meaning_of, squeezed
-from ..errors import DataError
-from ..files.sources import Source, existing_file, zip_members
-from ..files.text import STRAY_BYTES, text_of
-from ..plane import Floats
-from ..tables import parse_numbers, read_table
-from ..values.geometries import is_hex_wkb
-from ..values.numbers import id_text
-from .gis import library, to_lon_lat
-from .model import Zones
+from .cleaning import Box, in_box
+from .errors import DataError
+from .files import STRAY_BYTES, Source, existing_file, text_of, zip_members
+from .names import listed, matching, meaning_of, squeezed
+from .plane import Floats, Plane
+from .records import Keys, uniform
+from .tables import coordinate_columns, parse_numbers, read_table, stated_crs
+from .values import Array, Ints, id_text, is_hex_wkb, to_ids
+
+_LARGEST_RADIUS_M = 1_000.0
+_MOST_TRIES = 500
 
 # The likeliest names of the id come first. OBJECTID and FID only number the rows.
 _ID_NAMES = [
@@ -32,6 +37,75 @@ _ID_NAMES = [
     r".*name|community",
     r"objectid|fid",
 ]
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    """Zones are numbered by their position in `ids`."""
+
+    ids: pd.Index
+    """As lower-case text, with 7.0 and 007 spelled "7"."""
+    centroids: Floats
+    """Rows of latitude and longitude."""
+    shapes: Any = None
+    """An array of Shapely geometries in longitude and latitude, if the file has polygons."""
+    id_field: str = ""
+
+    def index_of(self, ids: Array) -> Ints:
+        """The number of each id's zone, or -1."""
+        spelled = to_ids(ids)
+        return np.asarray(self.ids.get_indexer(spelled.categories)[spelled.codes], np.int64)
+
+    def zone_of(self, lat: ArrayLike, lon: ArrayLike) -> Ints:
+        """The number of the zone that holds each point, else of the nearest centroid."""
+        zone = np.asarray(self._tree.query(self._plane.to_xy(lat, lon))[1], np.int64)
+        if self.shapes is not None:
+            points = library("shapely").points(np.atleast_1d(lon), np.atleast_1d(lat))
+            # Asked this way round, Shapely prepares each polygon once.
+            holder, point = library("shapely").STRtree(points).query(self.shapes, "intersects")
+            zone[point] = holder
+        return zone
+
+    def points_in(self, zone: Ints, keys: Keys, stream: int, box: Box | None = None) -> Floats:
+        """Latitude and longitude of a uniform point in each zone, and in the box if given."""
+        points = self.centroids[zone]
+        waiting = np.arange(len(zone))
+        for attempt in range(_MOST_TRIES):
+            if len(waiting) == 0:
+                break
+            u, v = (uniform(keys[waiting], stream + 2 * attempt + axis) for axis in (0, 1))
+            lat, lon, inside = self._try_points(zone[waiting], u, v)
+            if box:
+                inside &= in_box(lat, lon, box)
+            points[waiting[inside]] = np.column_stack([lat, lon])[inside]
+            waiting = waiting[~inside]
+        return points
+
+    def _try_points(self, zone: Ints, u: Floats, v: Floats) -> tuple[Floats, Floats, Any]:
+        if self.shapes is None:
+            radius, turn = self._radii[zone] * np.sqrt(u), 2 * np.pi * v
+            step = np.column_stack([radius * np.cos(turn), radius * np.sin(turn)])
+            lat, lon = self._plane.to_lat_lon(self._tree.data[zone] + step)
+            return lat.round(6), lon.round(6), np.ones(len(zone), bool)
+        shapely = library("shapely")
+        shapely.prepare(self.shapes)
+        west, south, east, north = shapely.bounds(self.shapes)[zone].T
+        lat, lon = (south + v * (north - south)).round(6), (west + u * (east - west)).round(6)
+        return lat, lon, shapely.contains_xy(self.shapes[zone], lon, lat)
+
+    @cached_property
+    def _plane(self) -> Plane:
+        return Plane.around(self.centroids[:, 0], self.centroids[:, 1])
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._plane.to_xy(self.centroids[:, 0], self.centroids[:, 1]))
+
+    @cached_property
+    def _radii(self) -> Floats:
+        """Half the way to the next centroid, so that a point stays nearest to its own."""
+        gaps = np.asarray(self._tree.query(self._tree.data, k=2)[0])[:, 1]
+        return np.asarray(np.minimum(gaps / 2, _LARGEST_RADIUS_M))
 
 
 @dataclass(frozen=True)
@@ -47,12 +121,9 @@ def read_zones(
 ) -> Zones:
     """Read zones. The id is `id_field`, else the likeliest field that holds the `used_ids`."""
     source = _main_file(Path(path).expanduser())
-    if (source.member or source.path.name).lower().endswith(".shp"):
+    if source.ends_with(".shp"):
         features = _from_shapefile(source)
-    elif (
-        source.first_bytes(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n\t")[:1]
-        == b"{"
-    ):
+    elif re.match(rb"[\0\xef\xbb\xbf\xff\xfe \r\n\t]*\{", source.first_bytes(200)):
         features = _from_geojson(source)
     else:
         features = _from_table(source)
@@ -79,7 +150,7 @@ def _main_file(path: Path) -> Source:
             return source
         found = [Source(path, member) for member in members if "__MACOSX" not in member]
     for ending in (".shp", "json"):
-        fitting = [s for s in found if (s.member or s.path.name).lower().endswith(ending)]
+        fitting = [s for s in found if s.ends_with(ending)]
         if len(fitting) > 1:
             raise DataError(f"{path} holds several sets of zones. Give one of them to --zones.")
         if fitting:
@@ -146,24 +217,16 @@ def _from_geojson(source: Source) -> _Features:
 
 
 def _from_table(source: Source) -> _Features:
-    table = read_table(source.path)
-    crs = _projection_beside(source)
-    for name in table.columns:
-        if squeezed(name) in ("crs", "epsg", "srid") and table[name].notna().any():
-            crs = id_text(table.pop(name).dropna().iloc[0]).upper()
-            crs = f"EPSG:{crs}" if crs.isdigit() else crs
+    table, crs = stated_crs(read_table(source.path))
+    crs = crs or _projection_beside(source)
     for name in table.columns:
         if table[name].astype(str).str.match(r"(?i)(multi)?(polygon|point) ?z?m? ?\(").any():
             shapes = library("shapely").from_wkt(table[name].fillna(""), on_invalid="ignore")
             return _Features(table.drop(columns=name), crs, list(shapes))
-    for axes in (("lon", "lat"), ("x", "y")):
-        east, north = (
-            next((n for n in table if a in meaning_of(str(n)).kinds), None) for a in axes
-        )
-        if east and north:
-            xy = np.column_stack([parse_numbers(table[east]), parse_numbers(table[north])])
-            in_degrees = axes[0] == "lon" and not (np.abs(xy) > 180).any()
-            return _Features(table.drop(columns=[east, north]), None if in_degrees else crs, xy=xy)
+    for north, east in coordinate_columns(table):
+        xy = np.column_stack([parse_numbers(table[east]), parse_numbers(table[north])])
+        in_degrees = "lon" in meaning_of(east).kinds and not (np.abs(xy) > 180).any()
+        return _Features(table.drop(columns=[east, north]), None if in_degrees else crs, xy=xy)
     for name in table.columns:
         wkb = [cell if is_hex_wkb(cell) else None for cell in table[name]]
         if any(wkb):
@@ -171,7 +234,7 @@ def _from_table(source: Source) -> _Features:
             return _Features(table.drop(columns=name), crs, list(shapes))
     raise DataError(
         f"{source} does not say where its zones lie: it has no latitude and longitude, only "
-        f"{', '.join(table.columns[:12])}. For NYC, get taxi_zones.zip (the Taxi Zone Shapefile, "
+        f"{listed(list(table.columns), 12)}. For NYC, get taxi_zones.zip (the Taxi Zone Shapefile, "
         "not the lookup table) from the TLC Trip Record Data page."
     )
 
@@ -188,12 +251,7 @@ def _choose_id(fields: pd.DataFrame, given: str | None, used: Collection[str], s
     wanted = set(used) - {""}
     covered = {name: len(wanted & set(map(id_text, fields[name]))) for name in names}
     enough = [name for name in names if covered[name] >= 0.9 * max(covered.values())]
-
-    def rank(name: str) -> int:
-        fits = [bool(re.fullmatch(pattern, squeezed(name))) for pattern in _ID_NAMES]
-        return [*fits, True].index(True)
-
-    return min(enough, key=rank)
+    return [*matching(enough, *_ID_NAMES), *enough][0]
 
 
 def _from_centroids(features: _Features, ids: pd.Index, source: str) -> Zones:
@@ -222,3 +280,33 @@ def _from_shapes(features: _Features, ids: pd.Index, source: str) -> Zones:
     outside = ~shapely.contains(merged, centres)
     centres[outside] = shapely.point_on_surface(merged[outside])
     return Zones(distinct, shapely.get_coordinates(centres)[:, ::-1].copy(), merged)
+
+
+def library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise DataError(
+            'Zone shapes and projections need the gis extra: pip install "hailsim[gis]". '
+            "A CSV of zone ids with their latitude and longitude works without it."
+        ) from None
+
+
+def to_lon_lat(xy: Floats, crs: str | None, source: str) -> Floats:
+    """Rows of x and y in a file's own projection as rows of longitude and latitude."""
+    if crs is None:
+        if (np.abs(xy) > 180).any():
+            raise DataError(
+                f"{source} is not in degrees and does not name its projection. Put its .prj file "
+                "beside it, or give a table a column crs with a code such as EPSG:2263."
+            )
+        return xy
+    pyproj = library("pyproj")
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise DataError(f"The projection of {source} is not known: {crs[:80]}") from None
+    moved = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    if not np.isfinite(moved).all():
+        raise DataError(f"The coordinates of {source} do not fit its projection, {crs[:80]}")
+    return moved

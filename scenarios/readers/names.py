@@ -1,7 +1,9 @@
-"""What a column's name means: which end of the trip, and what kind of thing."""
+"""What a column's name means, in trips, zones and roads alike: which end, what kind, what unit."""
 
+import math
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -29,7 +31,7 @@ _KINDS = {
     "hour": "hour hours hr hrs h",
     "minute": "minute minutes min mins minuten minutos",
     "second": "second seconds sec secs sekunden segundos",
-    "milli": "ms millis milliseconds msec",
+    "millisecond": "ms millis millisecond milliseconds msec",
     "duration": "duration dur elapsed dauer duracion duracao duree 时长 耗时",
     "ride": "trip ride travel journey drive driving fahrt viaje 行程 订单",
     "zone": "zone location loc area tract taz region district cell zona community census "
@@ -47,6 +49,9 @@ _KINDS = {
     "distance dist miles km speed amount shift latest",
     "id": "id ids no num number code idx index 编号",
 }
+UNITS_S = {"millisecond": 0.001, "second": 1.0, "minute": 60.0, "hour": 3600.0}
+"""The kinds that are units of time."""
+AXES = [("lat", "lon"), ("y", "x")]
 _FILLERS = "tpep lpep gps local deg degrees wgs in of the is has open up total rider customer 号"
 _TAGS = {word: tag for tag, words in (_SIDES | _KINDS).items() for word in words.split()}
 _TAGS |= dict.fromkeys(_FILLERS.split(), "")
@@ -56,6 +61,8 @@ _TELLING = [w for w in _TAGS if not w.isascii()] + re.split(
 )
 _VAGUE_SIDES = {"on", "off", "first", "last", "to", "s", "e", "o", "d", "p", "arrival", "arrive"}
 _VAGUE_SIDES |= {"arrived", "arr", "created", "creation", "call", "stop", "source"}
+
+_ENDS_AFTER_A_LETTER = ("lat", "lon", "x", "y", "time", "zone")
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,19 @@ class Meaning:
     """As in lat1 and lat2."""
     only_origin: bool
     """Whether the name speaks of the pickup and not of the drop-off."""
+
+    @property
+    def axis(self) -> str | None:
+        """lat or lon, if the name says one and not both."""
+        for north, east in AXES:
+            if said := self.kinds & {north, east}:
+                return None if len(said) > 1 else "lat" if north in said else "lon"
+        return None
+
+    @property
+    def unit_s(self) -> float | None:
+        """The seconds in the unit that the name states."""
+        return next((seconds for kind, seconds in UNITS_S.items() if kind in self.kinds), None)
 
 
 def squeezed(name: object) -> str:
@@ -101,6 +121,26 @@ def meaning_of(name: str) -> Meaning:
     return Meaning(side, kinds, doubt, number, "origin" in clear and "destination" not in clear)
 
 
+def words_for(*kinds: str) -> list[str]:
+    return [word for kind in kinds for word in _KINDS[kind].split()]
+
+
+def matching(names: Iterable[str], *patterns: str) -> list[str]:
+    """The names that a pattern spells, squeezed; those of the earliest pattern first."""
+    keys = {name: squeezed(name) for name in names}
+    return [name for pattern in patterns for name in keys if re.fullmatch(pattern, keys[name])]
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """Names for a message."""
+    return ", ".join(names[:most]) + (", …" if len(names) > most else "")
+
+
+def nearest_unit(factor: float, units: Mapping[str, float]) -> str:
+    """The unit whose size is nearest to what the values must be multiplied by."""
+    return min(units, key=lambda unit: abs(math.log(factor / units[unit])))
+
+
 def _words(token: str) -> list[str]:
     """Letter case is only a hint: PULocationID and PULOCATIONID are the same name."""
     if known := _cut(token.lower()):
@@ -125,6 +165,3 @@ def _cut(token: str, at_start: bool = True) -> tuple[str, ...] | None:
             if size > 1 or marks_side:
                 ways.append((word, *rest))
     return min(ways, key=len, default=None)
-
-
-_ENDS_AFTER_A_LETTER = ("lat", "lon", "x", "y", "time", "zone")

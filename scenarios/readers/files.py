@@ -1,22 +1,26 @@
-"""The files behind a path, a folder, a pattern or an archive."""
+"""The files behind a path, folder, pattern or archive, and their text or raw table."""
 
 import bz2
+import codecs
 import glob
 import gzip
 import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import pyarrow as pa
+from charset_normalizer import from_bytes
 
-from ..errors import DataError
-from ..validation import did_you_mean
+from .errors import DataError
+from .validation import did_you_mean
+from .values import Array, decimal_mark
 
 # Files are known by their first bytes, since names are often wrong.
 _UNPACKERS: dict[bytes, Any] = {
@@ -34,6 +38,24 @@ _BESIDE = re.compile(
     r"|shp|shx|dbf|prj|cpg|sb[nx]|geojson|graphml)$",
     re.IGNORECASE,
 )
+
+# UTF-32's mark starts like UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1251", "cp1250", "gb18030", "cp932", "cp949", "big5"]
+# Time, longitude and latitude. A header is too short for statistics to tell Chinese from Korean.
+_CHINESE_WORDS = [word.encode("gb18030") for word in ("时间", "经度", "纬度")]
+_FENCE = re.compile(r"\A\s*```\w*\n(.*)\n```\s*\Z", re.DOTALL)
+
+STRAY_BYTES = "hailsim-cp1252"
+"""An error handler for decoding: a byte that does not fit was most likely typed on Windows."""
+
+HEAD_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -69,6 +91,9 @@ class Source:
             ) from None
         except OSError as error:
             raise DataError(f"{self} cannot be read: {error.strerror or error}.") from None
+
+    def ends_with(self, ending: str) -> bool:
+        return (self.member or self.path.name).lower().endswith(ending)
 
     def first_bytes(self, count: int) -> bytes:
         with self.open() as stream:
@@ -147,3 +172,97 @@ def unzipped(source: Source) -> list[Source]:
     if not members and source.named:
         raise DataError(f"The zip {source} holds no table.")
     return [replace(source, member=m, named=source.named and len(members) == 1) for m in members]
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_cp1252)
+
+
+def detect_encoding(start: bytes, source: Source, given: str | None = None) -> str:
+    """The encoding of a file that starts with these bytes. A byte-order mark outranks `given`."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if given:
+        if "\n" not in start.decode(given, "replace") and b"\n" in start:
+            raise DataError(f"{source} is not in the encoding {given}. Leave out --encoding.")
+        return given
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > 2 + len(start) / 50:
+        raise DataError(f"{source} is not text, nor a kind of file that hailsim reads.")
+    return _without_mark(start)
+
+
+def _without_mark(start: bytes) -> str:
+    # The sample may end inside a character, which an incremental decoder holds back.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    faults = text.count("\ufffd")
+    if 4 * faults <= len(text) - len(text.encode("ascii", "ignore")):
+        return "utf-8"
+    if not re.search(rb"[\x80-\xff]{3}", start):
+        # Single accents: where a few of them are UTF-8, STRAY_BYTES reads the others.
+        return "utf-8"
+    if any(word in start for word in _CHINESE_WORDS):
+        return "gb18030"
+    foreign = b"\n".join(line for line in start.splitlines() if not line.isascii())
+    best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    """A whole file as text, with Unix line ends and without a code fence around it."""
+    return text_of(existing_file(path), encoding)
+
+
+def text_of(source: Source, encoding: str | None = None) -> str:
+    with source.open() as stream:
+        data = stream.read()
+    text = data.decode(detect_encoding(data[: 1 << 20], source, encoding), STRAY_BYTES)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+    fenced = _FENCE.match(text)
+    return fenced[1] if fenced else text
+
+
+@dataclass
+class Chunk:
+    columns: dict[int, Array]
+    """By position in the table."""
+    malformed: int = 0
+    """Rows that are left out because their fields cannot be told apart."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
+@dataclass(kw_only=True)
+class RawTable:
+    """What every kind of file gives. The subclasses add `chunks`."""
+
+    source: str
+    format: str
+    names: list[str]
+    """With no header, the positions from 1."""
+    head: list[Array]
+    """The first rows, a column at a time."""
+    headed: bool = True
+    separator: str | None = None
+    assumed: list[str] = field(default_factory=list)
+
+    @property
+    def head_rows(self) -> int:
+        return len(self.head[0]) if self.head else 0
+
+    @cached_property
+    def decimal(self) -> str:
+        """The decimal mark, which settles values such as 1,234."""
+        return decimal_mark(self.head, default="," if self.separator == ";" else ".")
+
+    def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        """These columns in file order."""
+        raise NotImplementedError

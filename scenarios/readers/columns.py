@@ -1,0 +1,265 @@
+"""A table's columns, the roles that they can play, and those that `--columns` assigns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .errors import DataError
+from .files import RawTable
+from .names import Meaning, listed, meaning_of, squeezed
+from .plane import Floats
+from .times import Clock, Spelling, find_spelling
+from .validation import did_you_mean
+from .values import (
+    POINT,
+    TRACK,
+    Array,
+    as_flat_wkt,
+    is_text,
+    matches,
+    normalised,
+    present,
+    to_degrees,
+    to_occupied,
+)
+
+Cells = Mapping[int, Array]
+"""Columns by their position."""
+
+ENDS = ("origin", "destination")
+TIME_ROLES = {"request": "requested_at", "origin": "picked_up_at", "destination": "dropped_off_at"}
+DURATION_UNITS = {"duration_s": 1.0, "duration_min": 60.0, "duration_h": 3600.0}
+# A fix has one time and one place, which are read as a trip's first ones are.
+OF_A_FIX = {"requested_at": "time", "origin_lat": "lat", "origin_lon": "lon", "origin": "position"}
+ZONE_ID = "zone_id"
+"""Not a column of the trips, but the field of the zones that holds their ids."""
+ROLES = [
+    *TIME_ROLES.values(),
+    "date",
+    "duration",
+    *DURATION_UNITS,
+    *(f"{end}{part}" for end in ENDS for part in ("_lat", "_lon", "_zone", "")),
+    "track",
+    "taxi",
+    *OF_A_FIX.values(),
+    "occupied",
+    "vacant",
+    ZONE_ID,
+]
+
+
+@dataclass(eq=False)
+class Column:
+    position: int
+    name: str
+    head: Array
+    decimal: str
+    meaning: Meaning
+
+    @property
+    def side(self) -> str | None:
+        return self.meaning.side
+
+    def says(self, *kinds: str) -> bool:
+        """Whether the name has a word for any of these kinds."""
+        return not self.meaning.kinds.isdisjoint(kinds)
+
+    @cached_property
+    def values(self) -> Array:
+        """The first values that are not missing."""
+        return present(self.head)
+
+    @property
+    def blank(self) -> bool:
+        return len(self.values) == 0
+
+    @property
+    def example(self) -> str:
+        return "" if self.blank else str(self.values[0].as_py()).strip()[:40]
+
+    @cached_property
+    def numbers(self) -> Floats:
+        numbers = to_degrees(self.values)
+        return numbers[~np.isnan(numbers)]
+
+    @property
+    def numeric(self) -> bool:
+        return 2 * len(self.numbers) >= len(self.values) > 0
+
+    @cached_property
+    def middle(self) -> float:
+        """The median of the numbers but zero, which stands for an unknown coordinate."""
+        known = self.numbers[self.numbers != 0]
+        return float(np.quantile(known, 0.5, method="lower")) if len(known) else np.nan
+
+    @cached_property
+    def like_degrees(self) -> bool:
+        """Whether the values could be one city's latitudes or longitudes, and hardly fares."""
+        known = self.numbers[self.numbers != 0]
+        if not self.numeric or not abs(self.middle) <= 180:
+            return False
+        fine = np.abs(known * 100 - np.rint(known * 100)) > 1e-6
+        precise = fine.mean() > 0.3 or self._mostly(r"\d[.,]\d{3}")
+        return bool(precise and (np.abs(known - self.middle) < 0.5).mean() > 0.8)
+
+    @cached_property
+    def like_points(self) -> bool:
+        # 40,75 is a number with a decimal comma.
+        return self._mostly(POINT) and self._mostly(r"\.\d.*\.\d")
+
+    @cached_property
+    def like_tracks(self) -> bool:
+        return self._mostly(TRACK + r"|^\[\]$") and self._mostly(r"\d")
+
+    def _mostly(self, pattern: str) -> bool:
+        if self.blank or not is_text(self.values):
+            return False
+        return bool(matches(normalised(self.values[:200]), pattern).mean() >= 0.5)
+
+    @cached_property
+    def like_flags(self) -> bool:
+        """Whether the values say yes or no, as 0 and 1 do."""
+        if self.blank or np.isnan(to_occupied(self.values)).mean() > 0.2:
+            return False
+        return bool(np.isin(self.numbers, (0, 1)).sum() >= 0.99 * len(self.numbers))
+
+    @cached_property
+    def spelling(self) -> Spelling | None:
+        """How the values would be times."""
+        return None if self.like_tracks else find_spelling(self.values[:500], self.decimal)
+
+    @cached_property
+    def dates_only(self) -> bool:
+        """Whether the values are days, or midnights."""
+        if self.spelling not in ("date", "serial"):
+            return False
+        times = Clock(decimal=self.decimal).read(self.values, self.spelling).local
+        if np.isnat(times).any():
+            times = Clock(None, "mdy", self.decimal).read(self.values, self.spelling).local
+        times = times[~np.isnat(times)]
+        return len(times) > 0 and bool((times == times.astype("M8[D]")).all())
+
+
+def columns_of(table: RawTable) -> list[Column]:
+    # Databases put the table's name before each column's, as in orders.start_time.
+    prefix = "".join(table.names[0].rpartition(".")[:2]) if table.names else ""
+    prefix = prefix if all(name.startswith(prefix) for name in table.names) else ""
+    heads = map(as_flat_wkt, table.head)
+    return [
+        Column(position, name, head, table.decimal, meaning_of(name.removeprefix(prefix)))
+        for position, (name, head) in enumerate(zip(table.names, heads, strict=True))
+    ]
+
+
+class NoTripsError(DataError):
+    """A table that lacks what trips or traces need. In a folder it may be something else."""
+
+
+def role_named(typed: str) -> str | None:
+    """The role that a word stands for: its own name, or one such as pickup_latitude."""
+    if role := {squeezed(role): role for role in ROLES}.get(squeezed(typed)):
+        return {name: role for role, name in OF_A_FIX.items()}.get(role, role)
+    meaning = meaning_of(typed)
+    end = "destination" if meaning.side == "destination" else "origin"
+    if meaning.doubt > 0:
+        return None
+    if axis := meaning.axis:
+        return f"{end}_{axis}"
+    by_kind = {
+        "duration": "duration_min" if "minute" in meaning.kinds else "duration",
+        "time": TIME_ROLES[meaning.side or "request"],
+        "zone": f"{end}_zone",
+        "taxi": "taxi",
+        "occupied": "occupied",
+        "track": "track",
+    }
+    return next((role for kind, role in by_kind.items() if kind in meaning.kinds), None)
+
+
+def given_roles(typed: Mapping[str, str] | None) -> dict[str, str]:
+    """The column's name for each role of `--columns`."""
+    given = {}
+    for word, name in (typed or {}).items():
+        if (role := role_named(word)) is None:
+            turned = f" The role comes first: {name}={word}." if name in ROLES else ""
+            hint = turned or did_you_mean(word, ROLES)
+            raise DataError(
+                f"--columns: '{word}' is not a role.{hint} The roles are: {', '.join(ROLES)}."
+            )
+        given[role] = name
+    return given
+
+
+def given_column(columns: list[Column], name: str) -> Column | None:
+    """By its name, by that name in another spelling, or by its position from 1."""
+    found = [column for column in columns if column.name == name]
+    found += [column for column in columns if squeezed(column.name) == squeezed(name) != ""]
+    found += [column for column in columns if str(column.position + 1) == name]
+    return found[0] if found else None
+
+
+@dataclass
+class TableRoles:
+    """The roles of one table, while they are being filled."""
+
+    source: str
+    columns: list[Column]
+    roles: dict[str, Column] = field(default_factory=dict)
+    given: set[str] = field(default_factory=set)
+    """The roles that the user settled, those set to `none` included."""
+    guessed: list[str] = field(default_factory=list)
+    """The roles that only the values speak for."""
+    notes: list[str] = field(default_factory=list)
+
+    def assign(self, given: Mapping[str, str]) -> None:
+        for role, name in given.items():
+            if column := given_column(self.columns, name):
+                self.roles[role] = column
+            if column or is_none(name):
+                self.given.add(role)
+
+    @cached_property
+    def head(self) -> Cells:
+        """The first rows."""
+        return {column.position: column.head for column in self.columns}
+
+    def free(self) -> list[Column]:
+        """The columns with no role, the clearest names first."""
+        left = [column for column in self.columns if column not in self.roles.values()]
+        return sorted(left, key=lambda column: (column.blank, column.meaning.doubt))
+
+    def offer(self, role: str, candidates: Iterable[Column], *, guessed: bool = False) -> None:
+        """Give an open role to the first candidate that has none."""
+        free = [column for column in candidates if column not in self.roles.values()]
+        if free and role not in self.roles and role not in self.given:
+            self.roles[role] = free[0]
+            self.guessed += [role] if guessed else []
+
+    def has(self, *roles: str) -> bool:
+        return any(role in self.roles for role in roles)
+
+    def lacks(self, what: str, example: str) -> NoTripsError:
+        names = listed([column.name[:40] for column in self.columns], 25)
+        return NoTripsError(
+            f"{self.source} has no column for {what}. Its columns are: {names}. "
+            f"If one of them is meant, name it: --columns {example}."
+        )
+
+
+def is_none(name: str) -> bool:
+    return name.lower() in ("", "none")
+
+
+def check_given(given: dict[str, str], tables: list[RawTable]) -> None:
+    """Files may differ in their columns, but a column that the user names must be in one."""
+    for role, name in given.items():
+        if tables and not is_none(name):
+            if any(given_column(columns_of(table), name) for table in tables):
+                continue
+            names = tables[0].names
+            raise DataError(
+                f"--columns {role}={name}: {tables[0].source} has no column '{name}'."
+                f"{did_you_mean(name, names)} Its columns are: {', '.join(names[:40])}."
+            )

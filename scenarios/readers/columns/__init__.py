@@ -1,1 +1,0 @@
-"""Which column plays which role, by what its name and its values mean."""

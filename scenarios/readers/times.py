@@ -1,0 +1,411 @@
+"""Dates and times of any spelling as the city's local clock."""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .errors import DataError
+from .plane import Floats
+from .values import (
+    Array,
+    Flags,
+    Ints,
+    distinct,
+    floats,
+    groups,
+    is_text,
+    matches,
+    normalised,
+    present,
+    to_numbers,
+    trimmed,
+)
+
+Instants = NDArray[np.datetime64]
+Spelling = Literal["date", "clock", "unix", "serial", "elapsed"]
+
+SECOND, HOUR, DAY = 10**6, 3600 * 10**6, 86_400 * 10**6
+"""In microseconds, the unit of stored times."""
+NO_DATE = "2000-01-01"
+"""The day of times that have none."""
+NAT = np.datetime64("NaT", "us")
+_EARLIEST, _LATEST = np.datetime64("1900-01-01", "us"), np.datetime64("2200-01-01", "us")
+_SERIAL_OF_1970 = 25_569
+
+# The first letters of each month in English, German, French, Spanish, Portuguese and Italian.
+_MONTHS = [
+    "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz", "apr|avr|abr", "may|mai|mag", "jun|juin|giu",
+    "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|déc|dic",
+]  # fmt: skip
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d?)(?:[:.](?P<second>\d\d?(?:[.,]\d+)?))?)?"
+    r" ?(?P<half>[ap]\.?m\.?)?"
+)
+_ZONE = r" ?(?P<zone>z|utc|gmt|[a-z]{1,3}t)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?: utc| ?\[.*\])?"
+# With \pL for any letter, the pattern is too large for RE2's fast matchers.
+_NAME = "[a-zà-ÿ]{3,10}"
+_DATE = (
+    rf"(?P<a>\d{{1,4}}|{_NAME})(?:st|nd|rd|th)?(?P<mark>[-/. ])[ .]?"
+    rf"(?P<b>\d\d?|{_NAME})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{{4}}|\d\d?)\.?"
+)
+_PATTERN = rf"^{_DATE}(?:(?:t|_|,? +(?:at |- )?){_CLOCK}{_ZONE})?$"
+CLOCK_ONLY = r"^\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?$"
+# Other spellings, rewritten to fit the pattern. Each is tried only on what does not fit yet.
+_REWRITES = [
+    (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", ""),
+    (r"^([a-z]+) +(\d\d?) ([\d:]+)((?: \S+)?) (\d{4})$", r"\2 \1 \5 \3\4"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _]?(\d\d)(\d\d)(\d\d)?(z?)$", r"\1-\2-\3 \4:\5:\6\7"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)( .*)?$", r"\1-\2-\3\4"),
+    (r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?(.*)$", r"\1-\2-\3 \4"),
+    (r"^(\d\d)([a-z]{3})(\d{4}):", r"\1 \2 \3 "),
+    (r"^([\d:]+(?: ?[ap]m)?),? +(\S+[-/.]\S+)$", r"\2 \1"),
+    (r"[: ]+$", ""),
+]
+
+_ORDERS = {"dmy": "day first", "mdy": "month first"}
+# A few slips of the pen do not make a file's order doubtful.
+_MOST_SLIPS = 0.02
+
+
+@dataclass(frozen=True)
+class Times:
+    local: Instants
+    offset_s: Floats
+    """From UTC; NaN where it is not known."""
+
+    @property
+    def absolute(self) -> Instants:
+        """UTC where the offset is known: differences of these survive a clock change."""
+        return np.asarray(self.local - np.nan_to_num(self.offset_s).astype(int).astype("m8[s]"))
+
+    def otherwise(self, other: "Times") -> "Times":
+        """These times, and the other's where they are missing."""
+        missing = np.isnat(self.local)
+        return Times(
+            np.where(missing, other.local, self.local),
+            np.where(missing, other.offset_s, self.offset_s),
+        )
+
+    def seconds_until(self, later: "Times") -> Floats:
+        change = np.nan_to_num(later.offset_s - self.offset_s)
+        return np.asarray((later.local - self.local) / np.timedelta64(1, "s") - change)
+
+
+def micros(times: Instants) -> Ints:
+    return times.astype("M8[us]").view(np.int64)
+
+
+def time_zone(name: str) -> dt.tzinfo:
+    """From a name or an offset such as +08:00."""
+    if name[0] in "+-":
+        return dt.timezone(dt.datetime.strptime(name, "%z").utcoffset() or dt.timedelta())
+    # The database's names are case-sensitive on Linux, and Z is none of them.
+    return dt.UTC if name.upper() in ("UTC", "Z") else ZoneInfo(name)
+
+
+def find_spelling(sample: Array, decimal: str = ".") -> Spelling | None:
+    """How most of these values would be times, if they can be."""
+    sample = present(sample)
+    if len(sample) == 0 or pa.types.is_boolean(sample.type) or pa.types.is_duration(sample.type):
+        return None
+    if pa.types.is_timestamp(sample.type):
+        return "date"
+    numbers = to_numbers(sample, decimal)
+    numbers = numbers[~np.isnan(numbers)]
+    half = len(sample) / 2
+    if len(numbers) <= half or _is_compact_date(np.median(numbers)):
+        text = sample if is_text(sample) else _digits(sample)
+        if matches(normalised(text), CLOCK_ONLY).sum() >= half:
+            return "clock"
+        written = split_times(text)
+        known = ~(np.isnat(written.in_order("dmy")) & np.isnat(written.in_order("mdy")))
+        return "date" if known.sum() >= half else None
+    low, middle, high = np.quantile(numbers, [0.05, 0.5, 0.95], method="lower")
+    if middle > 1e8:
+        return "unix"
+    # Days from 1982 to 2064; seconds since midnight would be whole, or spread wider.
+    fractions = (numbers % 1 != 0).any() or low == high
+    if low > 30_000 and high < 60_000 and high - low < 1500 and fractions:
+        return "serial"
+    return "elapsed" if low >= 0 else None
+
+
+def _is_compact_date(number: float) -> bool:
+    """20160220, with or without the time. As a Unix time it would be before 1977 or after 2029."""
+    return any(1990 <= number / 10.0**digits < 2100 for digits in (4, 8, 10))
+
+
+def _digits(numbers: Array) -> Array:
+    return pa.array(to_numbers(numbers), from_pandas=True).cast(pa.int64(), safe=False).cast("utf8")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a table's times are read."""
+
+    timezone: str | None = None
+    date_order: str = "dmy"
+    decimal: str = "."
+
+    def read(self, array: Array, spelling: Spelling | None) -> Times:
+        """With no `spelling`, as of a column that begins empty, these values decide it."""
+        spelling = spelling or find_spelling(present(array)[:500], self.decimal) or "date"
+        times = self._as_written(array, spelling)
+        local = np.where((times.local > _EARLIEST) & (times.local < _LATEST), times.local, NAT)
+        return self.localised(Times(local, times.offset_s))
+
+    def _as_written(self, array: Array, spelling: Spelling) -> Times:
+        if pa.types.is_timestamp(array.type):
+            return _from_timestamps(array)
+        if spelling == "clock":
+            array = pc.binary_join_element_wise(NO_DATE, normalised(array), " ")
+        if spelling in ("date", "clock"):
+            return _from_text(array if is_text(array) else _digits(array), self.date_order)
+        return _from_numbers(to_numbers(array, self.decimal), spelling)
+
+    def localised(self, times: Times) -> Times:
+        """Times with an offset move to the time zone; the others are taken to be in it."""
+        if self.timezone is None:
+            return times
+        zone, aware = time_zone(self.timezone), ~np.isnan(times.offset_s)
+        local, offset_s = times.local.copy(), times.offset_s.copy()
+        utc = times.absolute[aware]
+        moved = pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        local[aware] = moved.to_numpy()
+        offset_s[aware] = (local[aware] - utc) / np.timedelta64(1, "s")
+        # Clocks change on the quarter hour, and there are far fewer of those than of rows.
+        codes, quarters = pd.factorize(pd.DatetimeIndex(local[~aware]).floor("15min"))
+        placed = pd.DatetimeIndex(quarters).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        offsets = (placed.tz_localize(None) - placed.tz_convert(None)).total_seconds()
+        offset_s[~aware] = np.append(offsets, np.nan)[codes]
+        return Times(local, offset_s)
+
+
+def naive(local: Instants) -> Times:
+    """Times whose offset is not known."""
+    return Times(local, np.full(len(local), np.nan))
+
+
+def _from_timestamps(array: Array) -> Times:
+    zone = array.type.tz
+    utc = array.cast(pa.timestamp("us", zone), safe=False).to_numpy(zero_copy_only=False)
+    if zone is None:
+        return naive(utc)
+    utc = np.where((utc > _EARLIEST) & (utc < _LATEST), utc, NAT)
+    try:
+        time_zone(zone)
+    except (KeyError, ValueError):
+        raise DataError(
+            f"The times are stored in the time zone '{zone}', which is not known. Save them in UTC "
+            "or in a zone such as America/New_York."
+        ) from None
+    return Clock(zone).localised(Times(utc, np.zeros(len(utc))))
+
+
+def _from_text(text: Array, order: str) -> Times:
+    try:
+        # Arrow is slow to fail on a long array, so try its start first.
+        trimmed(text[:20]).cast(pa.timestamp("us"))
+        return _from_timestamps(trimmed(text).cast(pa.timestamp("us")))
+    except pa.ArrowInvalid:
+        values, rows = distinct(text)
+    written = split_times(values)
+    return Times(written.in_order(order)[rows], written.offset_s[rows])
+
+
+def _from_numbers(numbers: Floats, spelling: Spelling) -> Times:
+    if spelling == "unix":
+        # Seconds, milliseconds, microseconds or nanoseconds: only one gives a year near ours.
+        size = np.digitize(np.nan_to_num(numbers), [1e11, 1e14, 1e17])
+        micros = np.where(numbers > 0, numbers * np.array([1e6, 1e3, 1, 1e-3])[size], np.nan)
+    elif spelling == "serial":
+        micros = np.rint((numbers - _SERIAL_OF_1970) * 86_400) * 1e6
+    else:
+        micros = numbers * 1e6 + np.datetime64(NO_DATE, "us").astype(int)
+    valid = np.abs(micros) < 1e17
+    local = np.where(valid, np.rint(np.where(valid, micros, 0)).astype(int).astype("M8[us]"), NAT)
+    return Times(local, np.zeros(len(local))) if spelling == "unix" else naive(local)
+
+
+@dataclass(frozen=True)
+class WrittenTimes:
+    """Dates cut into their parts, before it is known which part is the day."""
+
+    first: Floats
+    second: Floats
+    third: Floats
+    year_first: Flags
+    month_first: Flags
+    """Both are set only where the spelling shows it."""
+    open_order: Flags
+    """Where the spelling does not show the order, as in 01/02/2024."""
+    clock_s: Floats
+    """NaN where there is only a date."""
+    offset_s: Floats
+    dotted: Flags
+    dashed: Flags
+    twelve_hour: Flags
+
+    def in_order(self, order: str) -> np.ndarray:
+        """The clock times as written, NaT where there is no such date."""
+        year_first = self.year_first | (self.open_order & (order == "ymd") & (self.third < 100))
+        month_first = self.month_first | (self.open_order & (order == "mdy"))
+        year = np.where(year_first, self.first, self.third)
+        year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+        month = np.where(month_first, self.first, self.second)
+        day = np.where(year_first, self.third, np.where(month_first, self.second, self.first))
+        valid = (year > 1000) & (month >= 1) & (month <= 12) & (day >= 1)
+        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("M8[M]")
+        days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(int)
+        valid &= days.astype("M8[M]") == months
+        clock = np.rint(np.nan_to_num(self.clock_s) * 1e6).astype(int).astype("m8[us]")
+        return np.where(valid, days + clock, np.datetime64("NaT", "us"))
+
+
+def split_times(array: Array) -> WrittenTimes:
+    text = _rewritten(normalised(array))
+    part = groups(text, _PATTERN)
+    first, second = _number_or_month(part["a"]), _number_or_month(part["b"])
+    year_first, month_first = matches(part["a"], r"^\d{4}$"), matches(part["a"], r"^\D")
+    clock_s, possible = _clock_seconds(part)
+    return WrittenTimes(
+        first=np.where(possible, first, np.nan),
+        second=second,
+        third=floats(part["c"]),
+        year_first=year_first,
+        month_first=month_first,
+        open_order=matches(part["a"], r"^\d\d?$") & matches(part["b"], r"^\d"),
+        clock_s=clock_s,
+        offset_s=_offset_seconds(part),
+        dotted=matches(part["mark"], r"\."),
+        dashed=matches(part["mark"], "-"),
+        twelve_hour=matches(part["half"], "m"),
+    )
+
+
+def _rewritten(text: Array) -> Array:
+    odd = ~matches(text, _PATTERN)
+    if not odd.any():
+        return text
+    changed = text.filter(odd)
+    for pattern, replacement in _REWRITES:
+        changed = pc.replace_substring_regex(changed, pattern, replacement)
+    return pc.replace_with_mask(text, pa.array(odd), changed)
+
+
+def _number_or_month(text: Array) -> Floats:
+    named = matches(text, r"^\D")
+    values = floats(pc.if_else(named, None, text))
+    if named.any():
+        for number, starts in enumerate(_MONTHS, 1):
+            values[matches(text, f"^(?:{starts})")] = number
+    return values
+
+
+def _clock_seconds(part: dict[str, Array]) -> tuple[Floats, Flags]:
+    """Seconds since midnight, and whether a clock can show them."""
+    hour, minute = floats(part["hour"]), floats(part["minute"].fill_null("0"))
+    second = floats(pc.replace_substring(part["second"], ",", ".").fill_null("0"))
+    hour = np.where(matches(part["half"], "a") & (hour == 12), 0, hour)
+    hour = np.where(matches(part["half"], "p") & (hour < 12), hour + 12, hour)
+    seconds = hour * 3600 + minute * 60 + second
+    return seconds, ~((seconds > 86_400) | (minute > 59) | (second >= 61))
+
+
+def _offset_seconds(part: dict[str, Array]) -> Floats:
+    """NaN where none is written. A name such as EST only confirms that the clock is local."""
+    offset = groups(part["offset"], r"^(?P<sign>[-+])(?P<hours>\d\d??):?(?P<minutes>\d\d)?$")
+    seconds = floats(offset["hours"]) * 3600 + floats(offset["minutes"].fill_null("0")) * 60
+    seconds = np.where(matches(offset["sign"], "-"), -seconds, seconds)
+    return np.where(np.isnan(seconds) & matches(part["zone"], "^(z|utc|gmt)$"), 0, seconds)
+
+
+class DateOrderEvidence:
+    """What the dates seen so far say about the order of day and month."""
+
+    def __init__(self) -> None:
+        self.example: str | None = None
+        """A date that the order matters for."""
+        self.concerned = False
+        """Whether any date leaves the order open, be it one such as 01/01/2024."""
+        self.votes: Counter[str] = Counter()
+        self._hours: dict[str, set[int]] = {order: set() for order in _ORDERS}
+        self._habit: str | None = None
+        self._year_may_lead = False
+
+    def add(self, array: Array) -> None:
+        if not is_text(array):
+            return
+        text = pc.unique(array)
+        text = text.filter(matches(normalised(text), r"(^|\s)\d\d?[-/.] ?\d\d?[-/.]"))
+        written = split_times(text)
+        self.concerned |= bool(written.open_order.any())
+        doubtful = written.open_order & (written.first != written.second)
+        read = {order: written.in_order(order) for order in _ORDERS}
+        valid = {order: doubtful & ~np.isnat(times) for order, times in read.items()}
+        for order, other in (("dmy", "mdy"), ("mdy", "dmy")):
+            self.votes[order] += int((valid[order] & ~valid[other]).sum())
+            hours = read[order][~np.isnat(read[order]) & ~np.isnan(written.clock_s)]
+            self._hours[order].update(np.unique(hours.astype("M8[h]").astype(int)).tolist())
+        short = written.open_order & written.dashed & (written.third < 100)
+        self._year_may_lead |= bool(short.any())
+        shown = valid["dmy"] | valid["mdy"] | short
+        if self.example is None and shown.any():
+            row = int(shown.argmax())
+            self.example = text[row].as_py().strip()
+            dotted, twelve_hour = written.dotted[row], written.twelve_hour[row]
+            self._habit = "dmy" if dotted else "mdy" if twelve_hour else None
+
+    def merge(self, other: "DateOrderEvidence") -> None:
+        """Add what another file with no proof of its own shows."""
+        self.example, self._habit = self.example or other.example, self._habit or other._habit
+        for order, hours in other._hours.items():
+            self._hours[order] |= hours
+
+    def proven(self, source: str) -> str | None:
+        """The order without which some dates would not exist."""
+        if self._year_may_lead:
+            raise DataError(
+                f"{source}: in '{self.example}' the year may come first or last. "
+                "Set --date-order to ymd, dmy or mdy."
+            )
+        total = self.votes.total()
+        if total == 0:
+            return None
+        order, count = self.votes.most_common(1)[0]
+        if total - count > _MOST_SLIPS * total:
+            raise DataError(
+                f"{source} has dates with the day first and dates with the month first. Correct "
+                "the file, or set --date-order to dmy or mdy to keep the dates that fit."
+            )
+        return order
+
+    def likely(self, source: str, assumed: list[str]) -> str:
+        """The order that the times or the spelling point to, where no date proves one."""
+        midnights = {
+            order: sum(hour % 24 == 0 and hour - 1 in hours for hour in hours)
+            for order, hours in self._hours.items()
+        }
+        if min(midnights.values()) == 0 < max(midnights.values()):
+            order = max(midnights, key=lambda order: midnights[order])
+            why = "only then do the times run on through midnight"
+        elif self._habit:
+            order, why = self._habit, "that is usual for this spelling"
+        else:
+            raise DataError(
+                f"{source}: the date in '{self.example}' is ambiguous, as the day or the month "
+                "may come first. Set --date-order to dmy (day first) or mdy (month first)."
+            )
+        assumed.append(
+            f"Warning: day and month are ambiguous in '{self.example}'. Dates are read "
+            f"{_ORDERS[order]}, as {why}; --date-order settles it."
+        )
+        return order

@@ -1,1 +1,0 @@
-"""From raw columns to numbers, times and points, however they are spelled."""

@@ -1,1 +1,0 @@
-"""Zones: where an id lies, and which zone holds a point."""
