@@ -52,24 +52,29 @@ class DelimitedTable(RawTable):
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
         for block in _blocks(self.file, self.encoding, self.skipped_lines, BLOCK_CHARS):
-            yield Chunk(*self.parse(block, columns))
+            yield self.parse(block, columns)
 
-    def parse(self, block: str, columns: Sequence[int]) -> tuple[dict[int, Array], int]:
-        """The wanted columns of some lines, and the number of malformed rows."""
+    def parse(self, block: str, columns: Sequence[int]) -> Chunk:
+        """The wanted columns of some lines."""
         if (regular := self._parse_regular(block, columns)) is not None:
-            return regular, 0
+            return Chunk(regular)
         width, malformed = len(self.names), 0
         cells: dict[int, list[str]] = {i: [] for i in columns}
-        for row, _ in _split(block.split("\n"), self.separator):
-            if not "".join(row).strip() or (len(row) < width and row[0].startswith("#")):
+        lines, kept = block.split("\n"), []
+        for row, used in _split(lines, self.separator):
+            # As pandas counts rows: a blank line is none, but a line of separators is one.
+            if len(row) == 1 and not lines[used - 1].strip():
                 continue
-            if "".join(row[width:]).strip():
-                malformed += 1
-                continue
-            row += [""] * (width - len(row))
-            for i, column in cells.items():
-                column.append(row[i])
-        return {i: pa.array(column, pa.string()) for i, column in cells.items()}, malformed
+            empty = not "".join(row).strip() or (len(row) < width and row[0].startswith("#"))
+            too_long = not empty and bool("".join(row[width:]).strip())
+            malformed += too_long
+            kept.append(not (empty or too_long))
+            if kept[-1]:
+                row += [""] * (width - len(row))
+                for i, column in cells.items():
+                    column.append(row[i])
+        arrays = {i: pa.array(column, pa.string()) for i, column in cells.items()}
+        return Chunk(arrays, malformed, np.array(kept, bool))
 
     def _parse_regular(self, block: str, columns: Sequence[int]) -> dict[int, Array] | None:
         """None unless every line is one row of the full width."""
@@ -230,7 +235,7 @@ def open_delimited(file: Source, given_encoding: str | None) -> DelimitedTable:
     if not table.names:
         raise DataError(f"{file} is empty.")
     first = "\n".join(lines[skipped : skipped + 2 * HEAD_ROWS])
-    head, _ = table.parse(first, range(header.width))
+    head = table.parse(first, range(header.width)).columns
     table.head = [column[:HEAD_ROWS] for column in head.values()]
     return table
 

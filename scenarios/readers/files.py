@@ -15,12 +15,13 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 from charset_normalizer import from_bytes
 
 from .errors import DataError
 from .validation import did_you_mean
-from .values import Array, decimal_mark
+from .values import Array, Flags, Ints, decimal_mark
 
 # Files are known by their first bytes, since names are often wrong.
 _UNPACKERS: dict[bytes, Any] = {
@@ -235,9 +236,21 @@ class Chunk:
     """By position in the table."""
     malformed: int = 0
     """Rows that are left out because their fields cannot be told apart."""
+    kept: Flags | None = None
+    """If any rows are left out, malformed or empty: a flag for each row of the file's piece."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    @property
+    def span(self) -> int:
+        """How many rows of the table the chunk covers, those left out included."""
+        return len(self) if self.kept is None else len(self.kept)
+
+    @property
+    def positions(self) -> Ints:
+        """Where among those each row lies."""
+        return np.arange(len(self)) if self.kept is None else np.flatnonzero(self.kept)
 
 
 @dataclass(kw_only=True)

@@ -30,9 +30,11 @@ from .values import Flags, Ints
 from .zones import Zones
 
 COORDINATES = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
-COLUMNS = ["requested_at", *COORDINATES, "duration_s"]
+_MEASURES = [*COORDINATES, "duration_s"]
+COLUMNS = {"requested_at": "M8[us]", **dict.fromkeys(_MEASURES, "f8"), "source_row": "i8"}
+"""The columns of finished trips, with their types."""
 RECORD = np.dtype(
-    [("requested_at", "i8"), *((name, "f8") for name in COLUMNS[1:])]
+    [("requested_at", "i8"), ("source_row", "i8"), *((name, "f8") for name in _MEASURES)]
     + [(name, "i4") for name in ("origin_zone", "destination_zone", "part")]
 )
 NO_ZONE, UNKNOWN_ZONE = -1, -2
@@ -215,14 +217,15 @@ class TripStore:
         seconds = np.where(self._possible(records), records["duration_s"], np.nan)
         # Ties are settled by the key, so that the order of rows and files does not matter.
         order = np.lexsort((keys, at))
-        values = [at.view("M8[us]"), *origins.T, *destinations.T, seconds]
+        values = [at.view("M8[us]"), *origins.T, *destinations.T, seconds, records["source_row"]]
         return pd.DataFrame({name: v[order] for name, v in zip(COLUMNS, values, strict=True)})
 
 
-def new_records(count: int) -> Records:
-    """Rows with no places and no durations."""
-    records = np.zeros(count, RECORD)
-    for name in COLUMNS[1:]:
+def new_records(source_rows: Ints) -> Records:
+    """A record for each of these rows of the input, with no places and no durations."""
+    records = np.zeros(len(source_rows), RECORD)
+    records["source_row"] = source_rows
+    for name in _MEASURES:
         records[name] = np.nan
     records["origin_zone"] = records["destination_zone"] = NO_ZONE
     return records

@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from .options import ReadOptions
 from .times import Clock, DateOrderEvidence
 from .values import (
     Array,
+    Flags,
     decimal_mark,
     id_text,
     is_text,
@@ -174,6 +176,8 @@ class MemoryTable(RawTable):
     """A DataFrame, or a file that can only be read whole."""
 
     frame: pd.DataFrame
+    kept: Flags | None = None
+    """If the file has empty rows, which `frame` lacks: a flag for each row of the file."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, source: str, format: str, **more: Any) -> "MemoryTable":
@@ -182,9 +186,12 @@ class MemoryTable(RawTable):
         return cls(source=source, format=format, names=names, head=head, frame=frame, **more)
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        pieces: Iterator[Flags | None] = repeat(None)
+        if self.kept is not None:
+            pieces = iter(np.split(self.kept, np.flatnonzero(self.kept)[CHUNK_ROWS::CHUNK_ROWS]))
         for first in range(0, len(self.frame), CHUNK_ROWS):
             rows = self.frame.iloc[first : first + CHUNK_ROWS]
-            yield Chunk({i: to_arrow(rows.iloc[:, i]) for i in columns})
+            yield Chunk({i: to_arrow(rows.iloc[:, i]) for i in columns}, kept=next(pieces))
 
 
 @dataclass(kw_only=True)
@@ -241,24 +248,30 @@ def _open_workbook(source: Source) -> MemoryTable:
     sheets = {title: rows for title, rows in sheets.items() if rows}
     if not sheets:
         raise DataError(f"{source} is empty.")
-    title = max(sheets, key=lambda title: sum(len(filled(row)) for row in sheets[title]))
-    header = find_header(sheets[title][:120])
+    title = max(sheets, key=lambda title: sum(len(filled(row)) for row in sheets[title].values()))
+    numbers, rows = list(sheets[title]), list(sheets[title].values())
+    header = find_header(rows[:120])
     names = names_for(header)
-    data = [(row + [""] * len(names))[: len(names)] for row in sheets[title][header.first_row :]]
+    data = [(row + [""] * len(names))[: len(names)] for row in rows[header.first_row :]]
+    # Empty rows between the others keep their numbers, as in pandas.
+    above = numbers[header.first_row - 1] if header.first_row else numbers[0] - 1
+    kept = np.isin(np.arange(above + 1, numbers[-1] + 1), numbers)
     return MemoryTable.of(
         pd.DataFrame(data, columns=names, dtype=object),
         str(source),
         "Excel workbook",
+        kept=kept,
         headed=header.names is not None,
         assumed=[f"Only the largest sheet, '{title}', is read."] if len(sheets) > 1 else [],
     )
 
 
-def _sheet_rows(sheet: Any) -> list[list[str]]:
+def _sheet_rows(sheet: Any) -> dict[int, list[str]]:
+    """The rows that hold anything, by their number."""
     # Some programs record a sheet's size wrongly.
     sheet.reset_dimensions()
     rows = ([_cell_text(cell) for cell in row] for row in sheet.values)
-    return [row for row in rows if filled(row)]
+    return {number: row for number, row in enumerate(rows) if filled(row)}
 
 
 def _cell_text(cell: object) -> str:

@@ -22,16 +22,17 @@ from .cleaning import (
 )
 from .columns import Cells
 from .errors import DataError
-from .inputs import Layout
+from .inputs import Input
 from .plane import Floats
 from .records import RecordFile, Records
 from .store import TripStore, new_records
-from .times import DAY, HOUR, SECOND, Clock, Times, micros, naive
+from .times import DAY, HOUR, SECOND, Times, micros, naive
 from .values import Array, Flags, Ints, distinct, id_text, to_occupied
 
 FIX = np.dtype(
     [
         ("at", "i8"),  # microseconds on a clock that never changes, where the file has one
+        ("source_row", "i8"),
         ("ahead_min", "i2"),  # how far the local clock is ahead of that one
         ("taxi", "i4"),
         ("lat", "i4"),
@@ -82,8 +83,9 @@ class Fixes:
     def taxis(self) -> int:
         return len(self._taxis)
 
-    def add(self, cells: Cells, layout: Layout, clock: Clock, source: str) -> None:
+    def add(self, cells: Cells, rows: Ints, one: Input) -> None:
         """Store a chunk. A file that names no taxi is one taxi's."""
+        layout, clock, source = one.layout, one.clock, one.table.source
         written = layout.start.read(cells, replace(clock, timezone=None))
         times = clock.localised(written) if np.isfinite(written.offset_s).any() else written
         lat, lon = layout.places["origin"].read(cells)
@@ -105,6 +107,7 @@ class Fixes:
         fixes["at"] = micros(at)
         fixes["ahead_min"] = (times.local[kept] - at) // np.timedelta64(1, "m")
         fixes["lat"], fixes["lon"] = np.rint(lat * _PER_DEGREE), np.rint(lon * _PER_DEGREE)
+        fixes["source_row"] = rows[kept]
         fixes["taxi"], fixes["occupied"] = taxi[kept], occupied[kept]
         self.times.add(Times(times.local[kept], times.offset_s[kept]))
         self._grid.add(lat, lon)
@@ -288,7 +291,7 @@ def derive_trips(fixes: Fixes, store: TripStore, notes: list[str]) -> Fleet:
         flickers += rides.flickers
         store.dropped["rides cut by a gap or an end of the trace"] += rides.cut
         pickups, dropoffs = batch.take(rides.pickups), batch.take(rides.dropoffs)
-        records = new_records(len(pickups))
+        records = new_records(pickups["source_row"])
         records["origin_lat"], records["origin_lon"] = position(pickups)
         records["destination_lat"], records["destination_lon"] = position(dropoffs)
         records["duration_s"] = (dropoffs["at"] - pickups["at"]) / SECOND

@@ -18,7 +18,7 @@ from .store import COLUMNS, UNKNOWN_ZONE, TripStore, new_records, notes_on, noth
 from .times import HOUR, time_zone
 from .traces import Fixes, Fleet, derive_trips
 from .validation import validated
-from .values import to_track_ends
+from .values import Ints, to_track_ends
 
 _LOOKBACK = pd.Timedelta(minutes=5)
 
@@ -74,7 +74,8 @@ class TripData:
         """The trips requested in any of the windows, or all of them, in order of time.
 
         A window includes its start and not its end. `duration_s` is NaN where the travel
-        model's applies.
+        model's applies. `source_row` is the position of the trip's row in the input, from 0 and
+        running on through `tables`; for traces, that of the ride's first fix.
         """
         if windows is None:
             return pd.concat(self.batches(), ignore_index=True)
@@ -136,7 +137,7 @@ def _merged(windows: list[Window]) -> list[Window]:
 
 
 def _no_trips() -> pd.DataFrame:
-    return pd.DataFrame({c: np.empty(0, "M8[us]" if c == COLUMNS[0] else float) for c in COLUMNS})
+    return pd.DataFrame({name: np.empty(0, kind) for name, kind in COLUMNS.items()})
 
 
 def read_trips(
@@ -158,7 +159,11 @@ def read_trips(
 
     store = TripStore(options, zones)
     fixes = Fixes(store.dropped, options.bbox)
-    tables = [_read_table(one, store, fixes, notes) for one in inputs]
+    tables: list[TableRead] = []
+    first_row = 0
+    for one in inputs:
+        table, first_row = _read_table(one, first_row, store, fixes, notes)
+        tables.append(table)
     traced = any(table.kind == "traces" for table in tables)
     fleet = derive_trips(fixes, store, notes) if traced else None
     store.settle()
@@ -172,16 +177,21 @@ def read_trips(
     return data
 
 
-def _read_table(one: Input, store: TripStore, fixes: Fixes, notes: list[str]) -> TableRead:
+def _read_table(
+    one: Input, first_row: int, store: TripStore, fixes: Fixes, notes: list[str]
+) -> tuple[TableRead, int]:
+    """Store a table's rows, numbered from `first_row`. Also gives the next table's first number."""
     table, layout, rows = one.table, one.layout, 0
     part = store.new_part() if layout.kind == "trips" else None
     for chunk in table.chunks(layout.positions):
         rows += len(chunk) + chunk.malformed
         store.dropped["more fields than the header"] += chunk.malformed
+        source_rows = first_row + chunk.positions
+        first_row += chunk.span
         if len(chunk) and part:
-            _add_trips(chunk.columns, one, store, notes)
+            _add_trips(chunk.columns, source_rows, one, store, notes)
         elif len(chunk):
-            fixes.add(chunk.columns, layout, one.clock, table.source)
+            fixes.add(chunk.columns, source_rows, one)
     if part and part.times.rounding_s() == 86_400:
         raise DataError(
             f"{table.source}: '{layout.start.column.name}' has dates but no times of day. "
@@ -191,10 +201,10 @@ def _read_table(one: Input, store: TripStore, fixes: Fixes, notes: list[str]) ->
     unused = [name for role, name in layout.names().items() if role.startswith("destination")]
     if kind == "pickups" and unused:
         notes.append(f"Warning: no row of {table.source} has a usable '{unused[0]}'.")
-    return TableRead(table.source, one.path, table.format, kind, layout.names(), rows)
+    return TableRead(table.source, one.path, table.format, kind, layout.names(), rows), first_row
 
 
-def _add_trips(cells: Cells, one: Input, store: TripStore, notes: list[str]) -> None:
+def _add_trips(cells: Cells, rows: Ints, one: Input, store: TripStore, notes: list[str]) -> None:
     layout = one.layout
     starts, ends, seconds = layout.read_times(cells, one.clock)
     if layout.duration:
@@ -203,7 +213,7 @@ def _add_trips(cells: Cells, one: Input, store: TripStore, notes: list[str]) -> 
     elif (track := layout.roles.get("track")) and "dropped_off_at" not in layout.times:
         seconds = (to_track_ends(cells[track.position])[4] - 1) * TRACK_STEP_S
         notes.append(f"Durations take the points of '{track.name}' to be {TRACK_STEP_S} s apart.")
-    records = new_records(len(seconds))
+    records = new_records(rows)
     records["duration_s"] = seconds
     for end in ENDS:
         lat, lon = records[f"{end}_lat"], records[f"{end}_lon"]

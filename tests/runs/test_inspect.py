@@ -4,12 +4,14 @@ import shlex
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from helpers.trip_files import assert_reads_as, recorded, saved, true_trips
+from helpers.trip_files import recorded, saved, true_trips
 
 from hailsim.runs import inspect
 from hailsim.runs.cli.main import main
 from hailsim.scenarios.readers import records
 from hailsim.scenarios.readers.history import history_lags
+
+from ..scenarios.readers.checks import assert_reads_as
 
 TRIPS = pd.concat([true_trips(start=f"2016-02-{day} 10:00") for day in (13, 20)], ignore_index=True)
 
@@ -52,7 +54,8 @@ def test_an_export_reads_back_the_same(path, name, monkeypatch):
     monkeypatch.setattr(records, "BATCH_ROWS", 30)
     assert run("inspect", path, "--export", name).exit_code == 0
     table = pd.read_parquet(name) if name.endswith("parquet") else pd.read_csv(name)
-    assert table.columns.tolist() == TRIPS.columns.tolist()
+    assert table.columns.tolist() == [*TRIPS.columns, "source_row"]
+    assert table["source_row"].tolist() == list(range(80))
     assert assert_reads_as(name, TRIPS).rows == 80
 
 

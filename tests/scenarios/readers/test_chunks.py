@@ -8,6 +8,8 @@ from helpers.trip_files import ENDS, saved, true_trips
 from hailsim.scenarios import read_trips
 from hailsim.scenarios.readers import delimited, records, tables
 
+from .checks import TRIP
+
 HOUR = pd.Timedelta(hours=1)
 
 
@@ -27,7 +29,7 @@ def drawn(request, tmp_path):
 def test_chunks_order_and_format(drawn, tmp_path, monkeypatch):
     table, options = drawn
     whole = read_trips(table, **options)
-    assert not whole.between().duplicated().any()
+    assert not whole.between()[TRIP].duplicated().any()
     monkeypatch.setattr(tables, "CHUNK_ROWS", 97)
     monkeypatch.setattr(delimited, "BLOCK_CHARS", 3000)
     monkeypatch.setattr(records, "BATCH_ROWS", 200)
@@ -36,7 +38,7 @@ def test_chunks_order_and_format(drawn, tmp_path, monkeypatch):
     for source in (table[::-1], tmp_path / "a.parquet", saved(tmp_path / "a.csv", table)):
         data = read_trips(source, **options)
         assert len(list(data.batches())) > 2
-        pd.testing.assert_frame_equal(data.between(), whole.between())
+        pd.testing.assert_frame_equal(data.between()[TRIP], whole.between()[TRIP])
         assert (data.dropped, data.assumed) == (whole.dropped, whole.assumed)
 
 
@@ -45,6 +47,7 @@ def test_windows_and_other_files(drawn):
     whole = read_trips(table, **options).between()
     earlier = table.assign(time=table["time"] - pd.Timedelta(days=7, seconds=7))
     data = read_trips([earlier, table], **options)
+    whole["source_row"] += len(earlier)
     start = whole["requested_at"][50]
     windows = [
         (start + 3 * HOUR, start + 4 * HOUR),

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.trip_files import ENDS, assert_reads_as, said, true_trips
+from helpers.trip_files import ENDS, said, true_trips
 
 from hailsim.scenarios import DataError, read_trips
+
+from .checks import assert_reads_as
 
 
 def test_each_fault_is_counted_once():

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.trip_files import ENDS, assert_reads_as, recorded, said, saved, true_trips
+from helpers.trip_files import ENDS, recorded, said, saved, true_trips
 
 from hailsim.scenarios import DataError, read_trips
+
+from .checks import TRIP, assert_reads_as
 
 TRIPS = true_trips()
 TABLE = recorded(TRIPS)
@@ -157,7 +159,7 @@ def test_porto_polylines():
     )
     data = read_trips(table.assign(ORIGIN_CALL=2002, TAXI_ID=1), timezone="Europe/Lisbon")
     start = pd.Timestamp("2013-07-01 01:00:58")
-    assert data.between().iloc[0].tolist() == [start, 41.14, -8.61, 41.141, -8.611, 30]
+    assert data.between()[TRIP].iloc[0].tolist() == [start, 41.14, -8.61, 41.141, -8.611, 30]
     assert (data.rows, data.trips) == (3, 1)
 
 

@@ -1,9 +1,11 @@
 """Places as well-known binary, or with a height, give the trips of the clean file."""
 
 import pytest
-from helpers.trip_files import assert_reads_as, recorded, saved, true_trips
+from helpers.trip_files import recorded, saved, true_trips
 
 from hailsim.scenarios import DataError, read_trips
+
+from .checks import assert_reads_as
 
 shapely = pytest.importorskip("shapely")
 

@@ -9,11 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from helpers.trip_files import assert_reads_as, recorded, said, saved, true_trips
+from helpers.trip_files import recorded, said, saved, true_trips
 
 from hailsim.scenarios import DataError, read_trips
 from hailsim.scenarios.readers.files import read_text
 from hailsim.scenarios.readers.tables import read_table
+
+from .checks import assert_reads_as
 
 TRIPS = true_trips()
 TABLE = recorded(TRIPS).assign(vendor="Café", fare=7.5)

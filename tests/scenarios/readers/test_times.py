@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.trip_files import assert_reads_as, recorded, said, saved, true_trips
+from helpers.trip_files import recorded, said, saved, true_trips
 
 from hailsim.scenarios import DataError, read_trips
 from hailsim.scenarios.readers.history import history_lags
+
+from .checks import assert_reads_as
 
 ZONE = "America/New_York"
 

@@ -5,10 +5,12 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from helpers.trip_files import assert_reads_as, said, saved, trace
+from helpers.trip_files import said, saved, trace
 
 from hailsim.scenarios import DataError, read_trips
 from hailsim.scenarios.readers import records, tables
+
+from .checks import assert_reads_as
 
 START = pd.Timestamp("2009-09-17 09:00")
 CUT = "rides cut by a gap or an end of the trace"

@@ -96,7 +96,7 @@ def test_zones_stand_in_for_missing_coordinates(folder):
     table.loc[0, ENDS[:2]] = np.nan
     assert read_trips(table).dropped == {"missing coordinates": 1}
     result = read_trips(table, zones=folder / "zones.geojson").between()
-    assert result[1:].equals(trips[1:])
+    assert result[trips.columns][1:].equals(trips[1:])
     assert zone_at(result["origin_lat"], result["origin_lon"])[0] == 12
 
 
