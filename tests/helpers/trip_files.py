@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from hailsim.scenarios import read_trips
-
 ENDS = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
 TLC_NAMES = [
     "pickup_datetime",
@@ -37,12 +35,6 @@ def recorded(trips, names=TLC_NAMES):
 def saved(path, table, **how):
     table.to_csv(path, index=False, **how)
     return path
-
-
-def assert_reads_as(source, trips, **options):
-    data = read_trips(source, **options)
-    pd.testing.assert_frame_equal(data.between(), trips.reset_index(drop=True), rtol=0, atol=1e-9)
-    return data
 
 
 def said(data, words):

@@ -1,4 +1,4 @@
-"""CSV and its kin, in blocks: Arrow parses the regular blocks and Python's csv the others."""
+"""CSV and its kin: find the separator and header, then parse in blocks, with Arrow if regular."""
 
 import csv
 import io
@@ -12,12 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ..errors import DataError
-from ..values.arrays import Array
-from .header import Header, Rows, filled, find_header, is_value, names_for
-from .raw import HEAD_ROWS, Chunk, RawTable
-from .sources import Source
-from .text import STRAY_BYTES, detect_encoding
+from .errors import DataError
+from .files import HEAD_ROWS, STRAY_BYTES, Chunk, RawTable, Source, detect_encoding
+from .values import Array
 
 BLOCK_CHARS = 16 << 20
 _HEAD_CHARS = 1 << 20
@@ -26,6 +23,24 @@ _SNIFF_LINES = 120
 _MOST_LINES_IN_A_ROW = 30
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NO_ROW = re.compile(r"\s*(```|sep=.\s*$|\x1a)")
+
+Rows = list[list[str]]
+
+_VALUE = re.compile(
+    r"[-+−(\[$€£]*\s*[.,]?\d[\d\s.,:/+\-−eETZ()\[\]]*(?:[ap]m|utc)?"  # a number, date or list
+    r"|(?:\d\d?[ -])?[^\W\d]{3,9}[ .,-]+\d.*\d:\d\d.*",  # a date with its month's name
+    re.IGNORECASE,
+)
+_MOST_TITLE_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str] | None
+    """None if the table has no header."""
+    first_row: int
+    """Where the data starts."""
+    width: int
 
 
 @dataclass(kw_only=True)
@@ -37,24 +52,29 @@ class DelimitedTable(RawTable):
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
         for block in _blocks(self.file, self.encoding, self.skipped_lines, BLOCK_CHARS):
-            yield Chunk(*self.parse(block, columns))
+            yield self.parse(block, columns)
 
-    def parse(self, block: str, columns: Sequence[int]) -> tuple[dict[int, Array], int]:
-        """The wanted columns of some lines, and the number of malformed rows."""
+    def parse(self, block: str, columns: Sequence[int]) -> Chunk:
+        """The wanted columns of some lines."""
         if (regular := self._parse_regular(block, columns)) is not None:
-            return regular, 0
+            return Chunk(regular)
         width, malformed = len(self.names), 0
         cells: dict[int, list[str]] = {i: [] for i in columns}
-        for row, _ in _split(block.split("\n"), self.separator):
-            if not "".join(row).strip() or (len(row) < width and row[0].startswith("#")):
+        lines, kept = block.split("\n"), []
+        for row, used in _split(lines, self.separator):
+            # As pandas counts rows: a blank line is none, but a line of separators is one.
+            if len(row) == 1 and not lines[used - 1].strip():
                 continue
-            if "".join(row[width:]).strip():
-                malformed += 1
-                continue
-            row += [""] * (width - len(row))
-            for i, column in cells.items():
-                column.append(row[i])
-        return {i: pa.array(column, pa.string()) for i, column in cells.items()}, malformed
+            empty = not "".join(row).strip() or (len(row) < width and row[0].startswith("#"))
+            too_long = not empty and bool("".join(row[width:]).strip())
+            malformed += too_long
+            kept.append(not (empty or too_long))
+            if kept[-1]:
+                row += [""] * (width - len(row))
+                for i, column in cells.items():
+                    column.append(row[i])
+        arrays = {i: pa.array(column, pa.string()) for i, column in cells.items()}
+        return Chunk(arrays, malformed, np.array(kept, bool))
 
     def _parse_regular(self, block: str, columns: Sequence[int]) -> dict[int, Array] | None:
         """None unless every line is one row of the full width."""
@@ -215,6 +235,65 @@ def open_delimited(file: Source, given_encoding: str | None) -> DelimitedTable:
     if not table.names:
         raise DataError(f"{file} is empty.")
     first = "\n".join(lines[skipped : skipped + 2 * HEAD_ROWS])
-    head, _ = table.parse(first, range(header.width))
+    head = table.parse(first, range(header.width)).columns
     table.head = [column[:HEAD_ROWS] for column in head.values()]
     return table
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date, and so hardly a column's name."""
+    return bool(_VALUE.fullmatch(cell.strip()[:60]))
+
+
+def filled(row: list[str]) -> list[str]:
+    return [cell for cell in row if cell.strip()]
+
+
+def find_header(rows: Rows) -> Header:
+    """The header is the fullest row of names above the first row that looks like the others."""
+    body = [row for row in rows if filled(row)]
+    with_values = [row for row in body if any(map(is_value, row))]
+    most = max((sum(map(is_value, row)) for row in with_values), default=0)
+    typical = [row for row in with_values if 2 * sum(map(is_value, row)) > most] or body
+    width = Counter(map(len, typical)).most_common(1)[0][0] if typical else 0
+    valued = [
+        i
+        for i in range(width)
+        if 2 * sum(i < len(row) and is_value(row[i]) for row in typical) > len(typical)
+    ]
+    best, best_score, first_row = None, 0, 0
+    for number, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        values = sum(i < len(row) and is_value(row[i]) for i in valued)
+        wide = 2 * len(filled(row)) >= len(valued) and len(filled(row)) >= min(2, width)
+        if 2 * values > len(valued) and wide:
+            first_row = number
+            break
+        score = len(filled(row)) + len(set(filled(row)))
+        # Of equals, the lower row has the names; but a table of text alone starts at its first.
+        if wide and 4 * values <= len(valued) and score + bool(valued) > best_score:
+            best, best_score = number, score
+            if not valued and 2 * len(filled(row)) > width:
+                break
+    if best is None:
+        return Header(None, first_row, width)
+    return Header(_names(rows, best), best + 1, max(width, len(rows[best])))
+
+
+def _names(rows: Rows, number: int) -> list[str]:
+    names = [" ".join(name.replace("\ufeff", "").split()) for name in rows[number]]
+    names[0] = names[0].lstrip("# ")
+    if number == 0 or len(set(filled(names))) == len(filled(names)):
+        return names
+    # Names that repeat (lat, lon, lat, lon) are told apart by the group names above them.
+    group, joined = "", []
+    for i, name in enumerate(names):
+        above = rows[number - 1]
+        group = (above[i].strip() if i < len(above) else "") or group
+        joined.append(f"{group} {name}".strip() if names.count(name) > 1 and name else name)
+    return joined
+
+
+def names_for(header: Header) -> list[str]:
+    """A name for every column: its position, from 1, where the header has none."""
+    names = (header.names or []) + [""] * header.width
+    return [name or str(i + 1) for i, name in enumerate(names[: header.width])]
