@@ -7,10 +7,10 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from ..policies.batch import Floats
-from .log import NOBODY, LegLog, State
+from .log import CARRYING, IDLE, NOBODY, OFF_SHIFT, TO_PICKUP, LegLog, State
 from .riders import Riders
 
-Place = list[float]
+Place = tuple[float, ...]
 
 
 class Stop(NamedTuple):
@@ -34,7 +34,7 @@ class Columns:
         self.places = places
         """Where each driver is or, if booked, where the last ride ends."""
         self.state = np.zeros(size, np.int8)
-        self.booked = np.zeros(size, np.int8)
+        self.booked = np.zeros(size, np.intp)
         """Riders aboard or still to be fetched."""
         self.since_s, self.until_s = np.zeros((2, size))
         """When the present leg began, and when it will really end."""
@@ -44,7 +44,7 @@ class Columns:
 
 
 class Driver:
-    """Whoever changes the first of `stops` calls `interrupt`. Later stops can simply be edited."""
+    """Any stop but the first can simply be edited. For the first, `call` or `interrupt`."""
 
     def __init__(
         self,
@@ -61,47 +61,53 @@ class Driver:
         self.place = place
         """Where the present leg began."""
         self._driven_m = 0.0
+        self._called = env.event()
         self._process = env.process(self._work())
 
-    def interrupt(self, place: Place | None = None, driven_m: float = 0.0) -> None:
-        """Have the driver look at the stops again; one on the road, at the place reached."""
-        self.place, self._driven_m = place or self.place, driven_m
+    def call(self) -> None:
+        """Have a driver who is idle or off shift look at the stops again."""
+        self._called.succeed()
+
+    def interrupt(self, place: Place, share: float) -> None:
+        """Have a driver give up the stop ahead, at the place reached after a share of the way."""
+        self.place, self._driven_m = place, share * self.stops.pop(0).metres
         self._process.interrupt()
 
     def _work(self) -> ProcessGenerator:
         env, stops = self._env, self.stops
         while True:
+            if not stops or stops[0].state is OFF_SHIFT:
+                self._begin(OFF_SHIFT if stops else IDLE, NOBODY)
+                yield self._called
+                self._called = env.event()
+                continue
             try:
-                if not stops or stops[0].state is State.OFF_SHIFT:
-                    self._begin(State.OFF_SHIFT if stops else State.IDLE, NOBODY)
-                    yield env.event()  # until an interrupt
-                stop = stops[0]
-                self._set_off(stop)
-                yield env.timeout(stop.seconds)
-                self._arrive(stops.pop(0))
+                yield env.timeout(self._set_off(stops[0]))
             except simpy.Interrupt:
                 continue
+            self._arrive(stops.pop(0))
 
-    def _begin(self, state: State, rider: int) -> None:
+    def _begin(self, state: State, rider: int) -> float:
         now_s, number = self._env.now, self._number
         self._log.add(number, state, now_s, self.place, self._driven_m, rider)
-        self._columns.state[number], self._columns.since_s[number] = state, now_s
+        self._columns.state[number], self._columns.since_s[number] = int(state), now_s
         self._driven_m = 0.0
+        return now_s
 
-    def _set_off(self, stop: Stop) -> None:
-        self._begin(stop.state, stop.rider)
-        now_s = due_s = self._env.now
+    def _set_off(self, stop: Stop) -> float:
+        now_s = due_s = self._begin(stop.state, stop.rider)
         for each in self.stops:
             due_s += each.expected_s
         self._columns.until_s[self._number] = now_s + stop.seconds
         self._columns.due_s[self._number] = due_s
+        return stop.seconds
 
     def _arrive(self, stop: Stop) -> None:
         now_s, number, columns = self._env.now, self._number, self._columns
         self.place, self._driven_m = stop.place, stop.metres
-        if stop.state is State.TO_PICKUP:
+        if stop.state is TO_PICKUP:
             self._riders.picked_up_s[stop.rider] = now_s
-        elif stop.state is State.CARRYING:
+        elif stop.state is CARRYING:
             self._riders.dropped_off_s[stop.rider] = columns.idle_since_s[number] = now_s
             columns.paid_s[number] += stop.seconds
             columns.booked[number] -= 1

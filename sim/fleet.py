@@ -1,5 +1,6 @@
 """The drivers of a run, as the dispatcher sees them. Every order is an edit of their stops."""
 
+from collections.abc import Iterator
 from itertools import repeat
 
 import numpy as np
@@ -7,8 +8,8 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from ..policies.batch import Floats, Indices
-from .driver import Columns, Driver, Stop
-from .log import NOBODY, LegLog, State
+from .driver import Columns, Driver, Place, Stop
+from .log import CARRYING, IDLE, NOBODY, OFF_SHIFT, REPOSITIONING, TO_PICKUP, LegLog, State
 from .riders import Riders
 from .world import Rules, World
 
@@ -25,7 +26,7 @@ class Fleet:
         self.columns, self.log = Columns(places), LegLog()
         self._drivers = [
             Driver(env, number, place, self.columns, riders, self.log)
-            for number, place in enumerate(places.tolist())
+            for number, place in enumerate(_rows(places))
         ]
         self._on_shift = len(places)
 
@@ -34,13 +35,13 @@ class Fleet:
         booked, chain_s = self.columns.booked[: self._on_shift], self._rules.chain_s
         free = booked == 0
         if chain_s > 0:
-            last = (booked == 1) & (self.columns.state[: self._on_shift] == State.CARRYING)
+            last = (booked == 1) & (self.columns.state[: self._on_shift] == CARRYING)
             free[last] = self.columns.until_s[: self._on_shift][last] <= self._env.now + chain_s
         return np.flatnonzero(free)
 
     def standing(self) -> Indices:
         """Drivers with nothing to do."""
-        return np.flatnonzero(self.columns.state == State.IDLE)
+        return np.flatnonzero(self.columns.state == IDLE)
 
     def ready_s(self, drivers: Indices) -> Floats:
         """How long offered drivers need before they can set off."""
@@ -55,7 +56,7 @@ class Fleet:
     def paid_s(self, drivers: Indices) -> Floats:
         """How long drivers have had a rider aboard so far."""
         columns = self.columns
-        carrying = columns.state[drivers] == State.CARRYING
+        carrying = columns.state[drivers] == CARRYING
         aboard_s = np.where(carrying, self._env.now - columns.since_s[drivers], 0.0)
         return columns.paid_s[drivers] + aboard_s
 
@@ -65,7 +66,7 @@ class Fleet:
         others[offered] = False
         drivers = np.flatnonzero(others)
         places = self.places[drivers]
-        if (moving := self.columns.state[drivers] == State.REPOSITIONING).any():
+        if (moving := self.columns.state[drivers] == REPOSITIONING).any():
             places[moving] = self._legs(drivers[moving])[1]
         return places, np.maximum(self.columns.due_s[drivers] - self._env.now, 0)
 
@@ -80,8 +81,8 @@ class Fleet:
         ride_m = self._riders.direct_m[riders]
         self._append(
             drivers,
-            _stops(State.TO_PICKUP, origins, drive_s, drive_s, drive_m, riders),
-            _stops(State.CARRYING, destinations, ride_s, expected_s, ride_m, riders),
+            _stops(TO_PICKUP, origins, drive_s, drive_s, drive_m, riders),
+            _stops(CARRYING, destinations, ride_s, expected_s, ride_m, riders),
         )
         self.places[drivers] = destinations
         self.columns.due_s[drivers] = pickup_s + expected_s
@@ -92,47 +93,45 @@ class Fleet:
         seconds, metres = self._router.legs(self.places[drivers], targets)
         seconds = seconds * self._world.hour_factor(self._env.now)
         nobody = np.full(len(drivers), NOBODY)
-        self._append(
-            drivers, _stops(State.REPOSITIONING, targets, seconds, seconds, metres, nobody)
-        )
+        self._append(drivers, _stops(REPOSITIONING, targets, seconds, seconds, metres, nobody))
 
     def work_shifts(self) -> ProcessGenerator:
         """The process that calls drivers in and sends them home, after any ride they have."""
         for time_s, size in self._rules.shifts:
             yield self._env.timeout(max(time_s - self._env.now, 0))
             leaving, coming = np.arange(size, self._on_shift), np.arange(self._on_shift, size)
-            self._append(leaving, [Stop(State.OFF_SHIFT, [])] * len(leaving))
+            self._append(leaving, [Stop(OFF_SHIFT, ())] * len(leaving))
             for number in coming.tolist():
                 driver = self._drivers[number]
                 driver.stops.pop()
                 if not driver.stops:
-                    driver.interrupt()
+                    driver.call()
             self.columns.idle_since_s[coming] = time_s
             self._on_shift = size
 
     def track(self) -> None:
         """Bring the places of the repositioning drivers up to date."""
-        if len(moving := np.flatnonzero(self.columns.state == State.REPOSITIONING)):
+        if len(moving := np.flatnonzero(self.columns.state == REPOSITIONING)):
             self.places[moving] = self._reached(moving)[0]
 
     def _append(self, drivers: Indices, *stops: list[Stop]) -> None:
         """Add a stop from each list to each driver's. A drive to wait elsewhere gives way."""
         states = self.columns.state[drivers]
-        self._halt(drivers[states == State.REPOSITIONING])
+        self._halt(drivers[states == REPOSITIONING])
         for number, state, *new in zip(drivers.tolist(), states.tolist(), *stops, strict=True):
             driver = self._drivers[number]
             driver.stops += new
-            if state == State.IDLE:
-                driver.interrupt()
+            if state == IDLE:
+                driver.call()
 
     def _halt(self, drivers: Indices) -> None:
         """Drop the stop that these drivers are driving to, where they have got to."""
         if not len(drivers):
             return
-        self.places[drivers], shares = self._reached(drivers)
-        for number, share in zip(drivers.tolist(), shares.tolist(), strict=True):
-            driver = self._drivers[number]
-            driver.interrupt(self.places[number].tolist(), share * driver.stops.pop(0).metres)
+        places, shares = self._reached(drivers)
+        self.places[drivers] = places
+        for number, *where in zip(drivers.tolist(), _rows(places), shares.tolist(), strict=True):
+            self._drivers[number].interrupt(*where)
 
     def _reached(self, drivers: Indices) -> tuple[Floats, Floats]:
         """Where drivers on the road are now, and the share of their legs that is behind them."""
@@ -151,5 +150,10 @@ class Fleet:
         )
 
 
-def _stops(state: State, *columns: Floats | Indices) -> list[Stop]:
-    return list(map(Stop, repeat(state), *(column.tolist() for column in columns)))
+def _stops(state: State, places: Floats, *columns: Floats | Indices) -> list[Stop]:
+    rows = zip(repeat(state), _rows(places), *(column.tolist() for column in columns))
+    return list(map(Stop._make, rows))
+
+
+def _rows(places: Floats) -> Iterator[Place]:
+    return zip(*places.T.tolist(), strict=True)

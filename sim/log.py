@@ -1,8 +1,9 @@
 """The record of a run, from which every figure is computed."""
 
-from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..policies.batch import Indices
 from ..scenarios.readers.plane import Plane
 
 NOBODY = -1
+_pack = Struct("7d").pack
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class State(IntEnum):
     CARRYING = 2
     REPOSITIONING = 3
     OFF_SHIFT = 4
+
+
+# The drivers' hot loop finds these sooner than the members of the class.
+IDLE, TO_PICKUP, CARRYING, REPOSITIONING, OFF_SHIFT = State
 
 
 class BatchRow(NamedTuple):
@@ -67,13 +73,19 @@ class LegLog:
     """The drivers' changes of state, noted as they happen."""
 
     def __init__(self) -> None:
-        self._numbers = array("d")
+        self._numbers = bytearray()
 
     def add(
-        self, driver: int, state: State, now_s: float, place: list[float], metres: float, rider: int
+        self,
+        driver: int,
+        state: State,
+        now_s: float,
+        place: Sequence[float],
+        metres: float,
+        rider: int,
     ) -> None:
         """A driver enters `state` at `place`, having driven `metres` since the last change."""
-        self._numbers.fromlist([driver, state, rider, now_s, metres, place[0], place[1]])
+        self._numbers += _pack(driver, state, rider, now_s, metres, place[0], place[1])
 
     def table(self, plane: Plane, until_s: float) -> pd.DataFrame:
         """The driver log, up to `until_s` or the last change if that is later."""

@@ -113,7 +113,7 @@ class Simulation:
             env.step()
 
     def _let_drivers_set_off(self) -> None:
-        """Interrupts go before any timeout, so the drivers react and nothing else happens."""
+        """Events keep their order within an instant, so drivers react and nothing more happens."""
         self._env.run(self._env.timeout(0))
 
     def _close(self, row: BatchRow) -> None:
