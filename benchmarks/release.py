@@ -4,6 +4,7 @@ python benchmarks/release.py logs $HAILSIM_DATA   the two sides' logs on real tr
 python benchmarks/release.py speed                greedy on the workload of peers.py
 python benchmarks/release.py manual               the release's manual, run on this checkout
 python benchmarks/release.py surface              its public surface, for tests/released/
+python benchmarks/release.py textbook             a small run's rider log, for the same folder
 """
 
 import argparse
@@ -159,8 +160,12 @@ def surface(release: Path) -> None:
     print(python(release, CHECKOUT / "tests/helpers/surface.py"), end="")
 
 
+def textbook(release: Path) -> None:
+    print(python(release, CHECKOUT / "tests/helpers/textbook.py"), end="")
+
+
 if __name__ == "__main__":
-    checks = {each.__name__: each for each in (logs, speed, manual, surface)}
+    checks = {each.__name__: each for each in (logs, speed, manual, surface, textbook)}
     parser = argparse.ArgumentParser(__doc__)
     parser.add_argument("check", choices=checks)
     parser.add_argument("data", type=Path, nargs="*")

@@ -4,7 +4,7 @@ import re
 from itertools import groupby
 from pathlib import Path
 
-from hailsim.runs.cli.flags import in_order, shown_default
+from hailsim.runs.cli.flags import in_order, meaning, shown_default
 from hailsim.runs.results.metrics import METRICS
 from hailsim.runs.settings.model import Settings
 
@@ -14,7 +14,7 @@ def settings() -> str:
         (
             setting.group,
             f"| `{name}`{' ∗' * setting.sweeps} | {shown_default(Settings, name) or 'none'} "
-            f"| {setting.help} |",
+            f"| {meaning(Settings, name)} |",
         )
         for name, setting in in_order(Settings).items()
     ]

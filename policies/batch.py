@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal, Self
+from functools import cached_property, partial
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,16 +22,8 @@ OUT_OF_REACH_S = 1e6
 solver raises when `inf` leaves no full matching. The engine leaves such a pair unmatched."""
 
 
-def _nobody() -> Floats:
-    return np.empty((0, 2))
-
-
-def _no_ids() -> Indices:
-    return np.empty(0, np.intp)
-
-
-def _no_times() -> Floats:
-    return np.empty(0)
+# Stands for a column that a batch built by hand leaves out.
+_left_out: Callable[[], Any] = partial(np.empty, 0)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -53,17 +45,17 @@ class Batch:
     """`travel_s(origins, destinations)`: driving times, with a row for each destination."""
     expected: Callable[[float], Sequence[Floats]]
     """`expected(horizon_s)`: for each scenario, the places of the riders due within that time."""
-    rider_ids: Indices = field(default_factory=_no_ids)
-    driver_ids: Indices = field(default_factory=_no_ids)
+    rider_ids: Indices = field(default_factory=_left_out)
+    driver_ids: Indices = field(default_factory=_left_out)
     """The logs' own numbers, which last from batch to batch."""
-    destinations: Floats = field(default_factory=_nobody)
-    ride_s: Floats = field(default_factory=_no_times)
+    destinations: Floats = field(default_factory=_left_out)
+    ride_s: Floats = field(default_factory=_left_out)
     """The travel model's estimate of each ride."""
-    idle_s: Floats = field(default_factory=_no_times)
+    idle_s: Floats = field(default_factory=_left_out)
     """How long each driver has been on shift since the last ride: 0 if chained."""
-    paid_s: Floats = field(default_factory=_no_times)
+    paid_s: Floats = field(default_factory=_left_out)
     """How long each driver has had a rider aboard so far."""
-    incoming: Callable[[], tuple[Floats, Floats]] = lambda: (_nobody(), np.empty(0))
+    incoming: Callable[[], tuple[Floats, Floats]] = lambda: (np.empty((0, 2)), np.empty(0))
     """`incoming()`: where the drivers not on offer will be free, and an estimate of how soon."""
     time_s: float = 0.0
     interval_s: float = 60.0

@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..scenarios import DataError, TripData, read_trips, synthetic_city
+from ..scenarios.readers.errors import validated
 from ..scenarios.readers.history import history_lags
 from ..scenarios.readers.inputs import TripSource
 from ..scenarios.readers.options import ReadOptions
-from ..scenarios.readers.validation import validated
 from .experiment.windows import format_start
 from .results.console import command_line
 from .settings.errors import SettingsError

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping
-from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from .. import policies
 from ..policies import Instance, InstanceError, Solution
 from ..policies.batch import Floats
 from ..policies.two_stage.instance import as_points
+from ..scenarios.readers.errors import did_you_mean
 from ..scenarios.readers.files import read_text
 from ..scenarios.readers.plane import Plane
 from .settings.values import parse_seconds
@@ -85,9 +85,8 @@ def _from_keys(given: object) -> Instance:
         raise InstanceError('An instance is one object, like {"drivers": …, "riders": …, …}.')
     for key in given:
         if key not in _KEYS:
-            close = get_close_matches(str(key).strip().lower(), _KEYS, n=1, cutoff=0.75)
-            cure = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(_KEYS)}."
-            raise InstanceError(f"Unknown key {key!r}. {cure}")
+            cure = did_you_mean(str(key).strip(), _KEYS) or f" Use {', '.join(_KEYS)}."
+            raise InstanceError(f"Unknown key {key!r}.{cure}")
     data = {key: value for key, value in given.items() if value is not None}
     shared = {key: data[key] for key in ("probabilities", "k") if key in data}
     as_costs = not data.keys().isdisjoint(_COST_KEYS)

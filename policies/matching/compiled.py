@@ -16,7 +16,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from .arrays import Floats, Indices
+from .graph import Floats, Indices
 
 Bits = NDArray[np.int64]
 Rows = tuple[Floats, NDArray[np.int32], Floats, Indices, Bits, Indices]

@@ -8,9 +8,10 @@ from types import ModuleType
 from typing import Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arrays import Floats, Indices
-
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 _Policy = TypeVar("_Policy", bound=Callable[..., object])
 
 

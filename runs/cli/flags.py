@@ -36,7 +36,7 @@ class SettingsCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for option in self.get_params(ctx):
-            if record := option.get_help_record(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
                 sections.setdefault(self._groups.get(option.name, _OTHERS), []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
@@ -63,9 +63,16 @@ def shown_default(model: "type[ReadOptions]", name: str) -> str:
     return model.declared()[name].default or ("" if typed is None else str(typed))
 
 
+def meaning(model: "type[ReadOptions]", name: str) -> str:
+    """A setting's help, on one line."""
+    return " ".join(str(model.model_fields[name].description).split())
+
+
 def _flag(model: "type[ReadOptions]", name: str) -> click.Option:
     setting, flag = model.declared()[name], name.replace("_", "-")
-    text = setting.help + (f" [{default}]" if (default := shown_default(model, name)) else "")
+    text = meaning(model, name) + (
+        f" [{default}]" if (default := shown_default(model, name)) else ""
+    )
     if not setting.metavar:
         return click.Option([f"--{flag}/--no-{flag}"], default=None, help=text)
     return click.Option([f"--{flag}"], metavar=setting.metavar, multiple=setting.repeats, help=text)

@@ -11,7 +11,7 @@ import cloudpickle
 from pydantic import TypeAdapter, ValidationError
 
 from ... import policies
-from ...scenarios.readers.validation import did_you_mean
+from ...scenarios.readers.errors import did_you_mean
 from ...sim.answers import Decider
 from ..results.folder import digest
 from ..settings.errors import SettingsError

@@ -7,9 +7,9 @@ from typing import Any
 
 import tomli_w
 
+from ...scenarios.readers.errors import validated
 from ...scenarios.readers.files import read_text
 from ...scenarios.readers.options import anchored_path
-from ...scenarios.readers.validation import validated
 from . import policy_names
 from .errors import SettingsError
 from .model import Settings

@@ -1,10 +1,11 @@
 """Every setting of an experiment, declared once.
 
 A setting's flag, help, keyword, TOML key, validation and row in the manual follow from its field
-here. The engine gets it through the field of the same name in `sim.world.Rules`.
+and docstring here. The engine gets it through the field of the same name in `sim.world.Rules`.
 """
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -32,8 +33,12 @@ BUILT_IN_POLICIES = (
     *("nearest", "greedy", "bottleneck", "fair"),
     *("tsrmb", "budgeted", "tsrbb", "tssmb", "tsrm", "descent"),
 )
+_POLICIES = f"Names, name:key=value or file.py:callable. Built in: {', '.join(BUILT_IN_POLICIES)}."
 
-FIRST, WINDOW, SERVICE, CITY = "To begin with", "What is judged", "The service", "The city"
+_first = partial(Setting, group="To begin with")
+_window = partial(Setting, group="What is judged")
+_service = partial(Setting, group="The service")
+_city = partial(Setting, group="The city")
 
 
 class Settings(ReadOptions):
@@ -42,179 +47,84 @@ class Settings(ReadOptions):
     trips: Annotated[
         tuple[str, ...],
         BeforeValidator(lambda paths: paths if isinstance(paths, list | tuple) else [paths]),
-        Setting(
-            "FILE",
-            "Trip tables or GPS traces: files, folders or patterns.",
-            FIRST,
-            "the synthetic city",
-            holds="path",
-        ),
+        _first("FILE", "the synthetic city", holds="path"),
     ] = ()
+    """Trip tables or GPS traces: files, folders or patterns."""
     policies: Annotated[
         tuple[str, ...],
         BeforeValidator(policy_names.expand),
-        Setting(
-            "LIST",
-            f"Names, name:key=value or file.py:callable. Built in: {', '.join(BUILT_IN_POLICIES)}.",
-            FIRST,
-            repeats=True,
-            holds="code",
-        ),
+        Field(description=_POLICIES),
+        _first("LIST", repeats=True, holds="code"),
     ] = ("greedy", "tsrmb", "budgeted", "fair")
     start: Annotated[
         Annotated[tuple[str, ...], BeforeValidator(start_list)] | None,
-        Setting(
-            "TIME",
-            'Local time, such as "2016-02-20 10:00". Give several for more days.',
-            FIRST,
-            "the busiest hour with the most history",
-            repeats=True,
-            rests_on=("trips",),
-        ),
+        _first("TIME", "the busiest hour with the most history", repeats=True, rests_on=("trips",)),
     ] = None
-    duration: Annotated[
-        LongerThanZero, Setting("TIME", "How long the window lasts, warm-up included.", FIRST)
-    ] = 3600.0
+    """Local time, such as "2016-02-20 10:00". Give several for more days."""
+    duration: Annotated[LongerThanZero, _first("TIME")] = 3600.0
+    """How long the window lasts, warm-up included."""
     drivers: Annotated[
         Annotated[tuple[int, ...], BeforeValidator(count_list)] | None,
-        Setting(
-            "N",
-            "The fleet's size; with --shifts, its peak.",
-            FIRST,
-            "from the demand",
-            sweeps=True,
-            rests_on=("trips", "sample", "bbox", "shifts"),
-        ),
+        _first("N", "from the demand", sweeps=True, rests_on=("trips", "sample", "bbox", "shifts")),
     ] = None
+    """The fleet's size; with --shifts, its peak."""
 
     baseline: Annotated[
-        str | None,
-        Setting(
-            "NAME",
-            "The policy that the others are measured against.",
-            WINDOW,
-            "greedy, else the first",
-            rests_on=("policies",),
-        ),
+        str | None, _window("NAME", "greedy, else the first", rests_on=("policies",))
     ] = None
+    """The policy that the others are measured against."""
     warmup: Annotated[
         Seconds | None,
-        Setting(
-            "TIME",
-            "The window's first part, whose riders are not counted.",
-            WINDOW,
-            "15m, at most a quarter of the duration",
-            rests_on=("trips", "duration"),
-        ),
+        _window("TIME", "15m, at most a quarter of the duration", rests_on=("trips", "duration")),
     ] = None
-    seeds: Annotated[
-        tuple[Annotated[int, Field(ge=0)], ...],
-        Setting("N", "How many runs of each start; or the seeds, such as 7,8,9.", WINDOW, "3"),
-    ] = (0, 1, 2)
-    target: Annotated[
-        str | None,
-        Setting(
-            "LIMITS",
-            "For size: mean, p50, p90, p95, p99 or max with a wait, and optionally unserved=2%.",
-            WINDOW,
-            "p95=5m,unserved=1%",
-        ),
-    ] = None
+    """The window's first part, whose riders are not counted."""
+    seeds: Annotated[tuple[Annotated[int, Field(ge=0)], ...], _window("N", "3")] = (0, 1, 2)
+    """How many runs of each start; or the seeds, such as 7,8,9."""
+    target: Annotated[str | None, _window("LIMITS", "p95=5m,unserved=1%")] = None
+    """For size: mean, p50, p90, p95, p99 or max with a wait, and optionally unserved=2%."""
 
     batch: Annotated[
-        tuple[LongerThanZero, ...],
-        Durations,
-        Setting("TIME", "The time between batches.", SERVICE, sweeps=True, column="batch_s"),
+        tuple[LongerThanZero, ...], Durations, _service("TIME", sweeps=True, column="batch_s")
     ] = (60.0,)
-    patience: Annotated[
-        tuple[PatienceText, ...],
-        Durations,
-        Setting(
-            "TIME",
-            "When an unmatched rider cancels. Also exponential:10m (the mean), uniform:5m:15m, or "
-            "lognormal:10m:0.5 (the mean, and the logarithm's sigma).",
-            CITY,
-            sweeps=True,
-            column="patience",
-        ),
-    ] = (Patience(600.0),)
+    """The time between batches."""
     chain: Annotated[
-        tuple[Seconds, ...],
-        Durations,
-        Setting(
-            "TIME",
-            "Also offer drivers who finish a ride within this time.",
-            SERVICE,
-            sweeps=True,
-            column="chain_s",
-        ),
+        tuple[Seconds, ...], Durations, _service("TIME", sweeps=True, column="chain_s")
     ] = (0.0,)
-    max_pickup: Annotated[
-        LongerThanZero | None,
-        Setting("TIME", "Match no pair that is further apart than this.", SERVICE),
-    ] = None
-    rebalance: Annotated[
-        bool | None,
-        Setting(
-            "",
-            "Move idle drivers toward forecast demand.",
-            SERVICE,
-            "off",
-            rests_on=("rebalancer",),
-        ),
-    ] = None
-    rebalancer: Annotated[
-        str | None,
-        Setting(
-            "NAME",
-            "Who decides those moves: follow_demand:key=value or file.py:callable. Giving it turns "
-            "--rebalance on.",
-            SERVICE,
-            "follow_demand",
-            holds="code",
-        ),
-    ] = None
+    """Also offer drivers who finish a ride within this time."""
+    max_pickup: Annotated[LongerThanZero | None, _service("TIME")] = None
+    """Match no pair that is further apart than this."""
+    rebalance: Annotated[bool | None, _service("", "off", rests_on=("rebalancer",))] = None
+    """Move idle drivers toward forecast demand."""
+    rebalancer: Annotated[str | None, _service("NAME", "follow_demand", holds="code")] = None
+    """Who decides those moves: follow_demand:key=value or file.py:callable. Giving it turns
+    --rebalance on."""
     forecast: Annotated[
         tuple[Annotated[Literal["history", "recent", "oracle"], Lower], ...],
         BeforeValidator(as_list),
-        Setting("SOURCE", "history, recent, or oracle (the true future).", SERVICE, sweeps=True),
+        _service("SOURCE", sweeps=True),
     ] = ("history",)
-    scenarios: Annotated[
-        int,
-        Field(ge=1, le=52),
-        Setting("N", "How many earlier days or batches the forecast holds.", SERVICE),
-    ] = 2
+    """history, recent, or oracle (the true future)."""
+    scenarios: Annotated[int, Field(ge=1, le=52), _service("N")] = 2
+    """How many earlier days or batches the forecast holds."""
 
-    world: Annotated[
-        Literal["textbook"], Lower, Setting("NAME", "textbook, the paper's model.", CITY)
-    ] = "textbook"
-    shifts: Annotated[
-        str | None,
-        Setting("FILE", "The fleet over the day: a table, or GPS traces.", CITY, holds="path"),
-    ] = None
-    travel: Annotated[
-        str,
-        Setting(
-            "MODEL",
-            "straight, manhattan, or the path of roads or zone times.",
-            CITY,
-            holds="path",
-            words=BUILT_IN_TRAVEL,
-        ),
-    ] = "straight"
+    world: Annotated[Literal["textbook"], Lower, _city("NAME")] = "textbook"
+    """textbook, the paper's model."""
+    patience: Annotated[
+        tuple[PatienceText, ...], Durations, _city("TIME", sweeps=True, column="patience")
+    ] = (Patience(600.0),)
+    """When an unmatched rider cancels. Also exponential:10m (the mean), uniform:5m:15m, or
+    lognormal:10m:0.5 (the mean, and the logarithm's sigma)."""
+    shifts: Annotated[str | None, _city("FILE", holds="path")] = None
+    """The fleet over the day: a table, or GPS traces."""
+    travel: Annotated[str, _city("MODEL", holds="path", words=BUILT_IN_TRAVEL)] = "straight"
+    """straight, manhattan, or the path of roads or zone times."""
     speed: Annotated[
         Annotated[float, Field(ge=0.1, le=1e6)] | None,
-        Setting(
-            "KMH",
-            "One speed, along the travel model's own distance.",
-            CITY,
-            "from the recorded durations",
-            rests_on=("trips", "travel"),
-        ),
+        _city("KMH", "from the recorded durations", rests_on=("trips", "travel")),
     ] = None
-    hourly_pace: Annotated[
-        bool, Setting("", "Let travel times follow the hour of the day, as recorded.", CITY)
-    ] = False
+    """One speed, along the travel model's own distance."""
+    hourly_pace: Annotated[bool, _city("")] = False
+    """Let travel times follow the hour of the day, as recorded."""
 
     derived: tuple[str, ...] = ()
     """The settings that were not given but derived."""

@@ -1,5 +1,6 @@
 """The settings of a study, validated."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, FiniteFloat, field_validator
@@ -8,54 +9,37 @@ from ...scenarios.readers.options import ReadOptions, Setting
 from .values import LongerThanZero, as_list, start_list
 
 MAX_STAGES = 60
-_STUDY = "The study"
+_study = partial(Setting, group="The study")
 
 
 class StudySettings(ReadOptions):
     """The fields are the flags of `hailsim study`."""
 
-    stages: Annotated[
-        tuple[int, ...],
-        BeforeValidator(as_list),
-        Setting("N", "2, or the multi-stage protocol: 3, 5, 10 or a list.", _STUDY),
-    ] = (2,)
+    stages: Annotated[tuple[int, ...], BeforeValidator(as_list), _study("N")] = (2,)
+    """2, or the multi-stage protocol: 3, 5, 10 or a list."""
     start: Annotated[
         tuple[str, ...],
         BeforeValidator(start_list),
-        Setting(
-            "TIME",
-            'A window, "2016-02-20 10:00", or a day to spread windows over, 2016-02-20. Repeat it '
-            "for more.",
-            _STUDY,
-            "the day of the busiest hour with the most history",
-            repeats=True,
-        ),
+        _study("TIME", "the day of the busiest hour with the most history", repeats=True),
     ] = ()
-    windows: Annotated[
-        int, Field(ge=1, le=1440), Setting("N", "How many windows to spread over a day.", _STUDY)
-    ] = 13
-    samples: Annotated[
-        int, Field(ge=1, le=10_000), Setting("N", "How many fleets for each window.", _STUDY)
-    ] = 10
-    riders: Annotated[
-        int, Field(ge=0), Setting("N", "Thin to this many riders a stage, or 'all'.", _STUDY)
-    ] = 120
+    """A window, "2016-02-20 10:00", or a day to spread windows over, 2016-02-20. Repeat it for
+    more."""
+    windows: Annotated[int, Field(ge=1, le=1440), _study("N")] = 13
+    """How many windows to spread over a day."""
+    samples: Annotated[int, Field(ge=1, le=10_000), _study("N")] = 10
+    """How many fleets for each window."""
+    riders: Annotated[int, Field(ge=0), _study("N")] = 120
+    """Thin to this many riders a stage, or 'all'."""
     drivers_per_rider: Annotated[
-        Annotated[FiniteFloat, Field(ge=1, le=100)] | None,
-        Setting(
-            "X",
-            "For each first-stage rider; with more stages, for each rider of them all.",
-            _STUDY,
-            "2.5; with more stages, 1.25",
-        ),
+        FiniteFloat | None, Field(ge=1, le=100), _study("X", "2.5; with more stages, 1.25")
     ] = None
-    batch: Annotated[
-        LongerThanZero, Field(ge=1, le=3600), Setting("TIME", "How long a stage lasts.", _STUDY)
-    ] = 60.0
-    time_limit: Annotated[
-        LongerThanZero | None, Setting("TIME", "For the proof of each optimum.", _STUDY)
-    ] = None
-    seed: Annotated[int, Field(ge=0), Setting("N", "Of the thinning and the fleets.", _STUDY)] = 0
+    """For each first-stage rider; with more stages, for each rider of them all."""
+    batch: Annotated[LongerThanZero, Field(ge=1, le=3600), _study("TIME")] = 60.0
+    """How long a stage lasts."""
+    time_limit: Annotated[LongerThanZero | None, _study("TIME")] = None
+    """For the proof of each optimum."""
+    seed: Annotated[int, Field(ge=0), _study("N")] = 0
+    """Of the thinning and the fleets."""
 
     @field_validator("stages")
     @classmethod

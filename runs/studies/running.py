@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...scenarios import read_trips, synthetic_city
-from ...scenarios.readers.validation import validated
+from ...scenarios.readers.errors import validated
 from ..experiment.experiment import Trips, what_was_read
 from ..experiment.run import own_source
 from ..results.console import progress, say

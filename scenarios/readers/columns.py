@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .errors import DataError
+from .errors import DataError, did_you_mean
 from .files import RawTable
 from .names import Meaning, listed, meaning_of, squeezed
 from .plane import Floats
 from .times import Clock, Spelling, find_spelling
-from .validation import did_you_mean
 from .values import (
     POINT,
     TRACK,

@@ -19,8 +19,7 @@ import numpy as np
 import pyarrow as pa
 from charset_normalizer import from_bytes
 
-from .errors import DataError
-from .validation import did_you_mean
+from .errors import DataError, did_you_mean
 from .values import Array, Flags, Ints, decimal_mark
 
 # Files are known by their first bytes, since names are often wrong.

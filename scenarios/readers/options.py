@@ -11,7 +11,7 @@ from zoneinfo import available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationInfo, field_validator
 
-from .validation import did_you_mean
+from .errors import did_you_mean
 
 _WANTED = {"N": "a whole number", "TIME": "a time", "FILE": "a path"}
 
@@ -20,15 +20,14 @@ _WANTED = {"N": "a whole number", "TIME": "a time", "FILE": "a path"}
 class Setting:
     """What a field needs besides its type and default to be a flag, a key and a row of the manual.
 
-    It stands in the field's `Annotated`, and nothing else lists the field.
+    It stands in the field's `Annotated`, and the field's docstring is the help.
     """
 
     metavar: str
     """Empty for a setting that is on or off."""
-    help: str
-    group: str = "Reading the trips"
     default: str = ""
     """In words, where the field's own default does not tell."""
+    group: str = "Reading the trips"
     repeats: bool = False
     """Whether the flag may be given several times."""
     sweeps: bool = False
@@ -46,41 +45,28 @@ class Setting:
 class ReadOptions(BaseModel):
     """How to read trips. Each field also takes the text of its command-line flag."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True
+    )
 
-    columns: Annotated[
-        dict[str, str] | None,
-        Setting("ROLE=NAME,…", "Columns that are not recognised: requested_at=when,origin_lat=y."),
-    ] = None
-    zones: Annotated[
-        Path | None,
-        Setting(
-            "FILE", "Where zones lie: a shapefile, zip, GeoJSON or CSV of centroids.", holds="path"
-        ),
-    ] = None
-    timezone: Annotated[
-        str | None,
-        Setting("NAME", "The city's time zone, for Unix times and offsets: Europe/Lisbon."),
-    ] = None
+    columns: Annotated[dict[str, str] | None, Setting("ROLE=NAME,…")] = None
+    """Columns that are not recognised: requested_at=when,origin_lat=y."""
+    zones: Annotated[Path | None, Setting("FILE", holds="path")] = None
+    """Where zones lie: a shapefile, zip, GeoJSON or CSV of centroids."""
+    timezone: Annotated[str | None, Setting("NAME")] = None
+    """The city's time zone, for Unix times and offsets: Europe/Lisbon."""
     bbox: Annotated[
-        tuple[FiniteFloat, FiniteFloat, FiniteFloat, FiniteFloat] | None,
-        Setting("W,S,E,N", "Keep the trips with both ends within these longitudes and latitudes."),
+        tuple[FiniteFloat, FiniteFloat, FiniteFloat, FiniteFloat] | None, Setting("W,S,E,N")
     ] = None
-    sample: Annotated[
-        Annotated[float, Field(gt=0, le=1)] | None,
-        Setting("SHARE", "Keep this share of the trips, such as 0.1."),
-    ] = None
-    trip_minutes: Annotated[
-        tuple[float, float] | None,
-        Setting("MIN,MAX", "Keep the trips whose recorded duration lies in this range."),
-    ] = None
-    date_order: Annotated[
-        Literal["dmy", "mdy", "ymd"] | None,
-        Setting("ORDER", "dmy, mdy or ymd: how to read 01/02/2024 when the data does not show it."),
-    ] = None
-    encoding: Annotated[
-        str | None, Setting("NAME", "The encoding of text files, when it is not recognised.")
-    ] = None
+    """Keep the trips with both ends within these longitudes and latitudes."""
+    sample: Annotated[float | None, Field(gt=0, le=1), Setting("SHARE")] = None
+    """Keep this share of the trips, such as 0.1."""
+    trip_minutes: Annotated[tuple[float, float] | None, Setting("MIN,MAX")] = None
+    """Keep the trips whose recorded duration lies in this range."""
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Setting("ORDER")] = None
+    """dmy, mdy or ymd: how to read 01/02/2024 when the data does not show it."""
+    encoding: Annotated[str | None, Setting("NAME")] = None
+    """The encoding of text files, when it is not recognised."""
 
     @classmethod
     def declared(cls) -> dict[str, Setting]:

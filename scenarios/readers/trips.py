@@ -10,14 +10,13 @@ import pandas as pd
 
 from .cleaning import Box, TimeStats
 from .columns import ENDS, Cells
-from .errors import DataError
+from .errors import DataError, validated
 from .history import Window, default_window
 from .inputs import Input, TripSource, open_inputs
 from .options import ReadOptions
 from .store import COLUMNS, UNKNOWN_ZONE, TripStore, new_records, notes_on, nothing_left
 from .times import HOUR, time_zone
 from .traces import Fixes, Fleet, derive_trips
-from .validation import validated
 from .values import Ints, to_track_ends
 
 _LOOKBACK = pd.Timedelta(minutes=5)

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..readers.errors import DataError
+from ..readers.errors import DataError, did_you_mean
 from ..readers.plane import Floats, Plane
-from ..readers.validation import did_you_mean
 from .calibration import trip_ends
 from .matrix_files import read_matrix
 from .paths import BUDGET_VARIABLE, shared_trees
