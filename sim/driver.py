@@ -1,10 +1,11 @@
 """A driver: a SimPy process that works through a list of stops."""
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 import simpy
-from simpy.events import ProcessGenerator
+from simpy.events import Event, ProcessGenerator, Timeout
 
 from ..policies.batch import Floats
 from .log import CARRYING, IDLE, NOBODY, OFF_SHIFT, TO_PICKUP, LegLog, State
@@ -41,6 +42,8 @@ class Columns:
         self.due_s = np.zeros(size)
         """When the last stop is expected to be reached."""
         self.idle_since_s, self.paid_s = np.zeros((2, size))
+        self.cells = SimpleNamespace(**{name: each.data for name, each in vars(self).items()})
+        """The same memory, in which one value is set several times sooner than through NumPy."""
 
 
 class Driver:
@@ -55,13 +58,18 @@ class Driver:
         riders: Riders,
         log: LegLog,
     ) -> None:
-        self._env, self._number, self._columns = env, number, columns
+        self._env, self._number, self._places, self._cells = (
+            env,
+            number,
+            columns.places,
+            columns.cells,
+        )
         self._riders, self._log = riders, log
         self.stops: list[Stop] = []
         self.place = place
         """Where the present leg began."""
         self._driven_m = 0.0
-        self._called = env.event()
+        self._called = Event(env)
         self._process = env.process(self._work())
 
     def call(self) -> None:
@@ -77,39 +85,37 @@ class Driver:
         env, stops = self._env, self.stops
         while True:
             if not stops or stops[0].state is OFF_SHIFT:
-                self._begin(OFF_SHIFT if stops else IDLE, NOBODY)
+                self._begin(OFF_SHIFT if stops else IDLE, NOBODY, env.now)
                 yield self._called
-                self._called = env.event()
+                self._called = Event(env)
                 continue
             try:
-                yield env.timeout(self._set_off(stops[0]))
+                yield Timeout(env, self._set_off(stops[0], env.now))
             except simpy.Interrupt:
                 continue
-            self._arrive(stops.pop(0))
+            self._arrive(stops.pop(0), env.now)
 
-    def _begin(self, state: State, rider: int) -> float:
-        now_s, number = self._env.now, self._number
+    def _begin(self, state: State, rider: int, now_s: float) -> None:
+        number, cells = self._number, self._cells
         self._log.add(number, state, now_s, self.place, self._driven_m, rider)
-        self._columns.state[number], self._columns.since_s[number] = int(state), now_s
-        self._driven_m = 0.0
-        return now_s
+        cells.state[number], cells.since_s[number], self._driven_m = state, now_s, 0.0
 
-    def _set_off(self, stop: Stop) -> float:
-        now_s = due_s = self._begin(stop.state, stop.rider)
+    def _set_off(self, stop: Stop, now_s: float) -> float:
+        self._begin(stop.state, stop.rider, due_s := now_s)
         for each in self.stops:
             due_s += each.expected_s
-        self._columns.until_s[self._number] = now_s + stop.seconds
-        self._columns.due_s[self._number] = due_s
+        self._cells.until_s[self._number] = now_s + stop.seconds
+        self._cells.due_s[self._number] = due_s
         return stop.seconds
 
-    def _arrive(self, stop: Stop) -> None:
-        now_s, number, columns = self._env.now, self._number, self._columns
+    def _arrive(self, stop: Stop, now_s: float) -> None:
+        number, cells = self._number, self._cells
         self.place, self._driven_m = stop.place, stop.metres
         if stop.state is TO_PICKUP:
             self._riders.picked_up_s[stop.rider] = now_s
         elif stop.state is CARRYING:
-            self._riders.dropped_off_s[stop.rider] = columns.idle_since_s[number] = now_s
-            columns.paid_s[number] += stop.seconds
-            columns.booked[number] -= 1
+            self._riders.dropped_off_s[stop.rider] = cells.idle_since_s[number] = now_s
+            cells.paid_s[number] += stop.seconds
+            cells.booked[number] -= 1
         else:
-            columns.places[number] = stop.place
+            self._places[number] = stop.place

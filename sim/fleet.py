@@ -152,7 +152,7 @@ class Fleet:
 
 def _stops(state: State, places: Floats, *columns: Floats | Indices) -> list[Stop]:
     rows = zip(repeat(state), _rows(places), *(column.tolist() for column in columns))
-    return list(map(Stop._make, rows))
+    return list(map(tuple.__new__, repeat(Stop), rows))  # twice as quick as Stop(*row)
 
 
 def _rows(places: Floats) -> Iterator[Place]:

@@ -2,20 +2,18 @@
 
 import numpy as np
 import pandas as pd
-import simpy
-from simpy.events import ProcessGenerator
 
 from ..policies.batch import Floats, Indices
 from ..scenarios.demand import ENDS
 from .log import NOBODY, optional_ids
-from .world import World
+from .world import SAME_INSTANT_S, World
 
 
 class Riders:
     """Every rider's state, in columns. A rider's number is the order of the request."""
 
-    def __init__(self, env: simpy.Environment, world: World, patience_s: Floats) -> None:
-        self._env, self._world = env, world
+    def __init__(self, world: World, patience_s: Floats) -> None:
+        self._world = world
         requests = world.requests
         self.requested_s = requests.pickups.requested_s
         self.direct_s, self.direct_m = world.travel.router.legs(
@@ -23,24 +21,17 @@ class Riders:
         )
         """The travel model's drive from each origin to its destination."""
         self._gives_up_s = self.requested_s + patience_s
-        self._released = self._queued = 0
+        self._released = 0
         self.waiting: Indices = np.empty(0, np.intp)
         count = len(self.requested_s)
         self._driver = np.full(count, NOBODY, np.intp)
         self._matched_s, self.picked_up_s, self.dropped_off_s = np.full((3, count), np.nan)
 
-    def request(self) -> ProcessGenerator:
-        """The process that releases the riders, each at the time of the request."""
-        env = self._env
-        for time_s in self.requested_s.tolist():
-            if time_s > env.now:
-                yield env.timeout(time_s - env.now)
-            self._released += 1
-
     def line_up(self, now_s: float) -> None:
-        """Queue the new requests, and let go of the riders whose patience has run out."""
-        queue = np.concatenate([self.waiting, np.arange(self._queued, self._released)])
-        self._queued = self._released
+        """Release the new requests, and let go of the riders whose patience has run out."""
+        released = int(self.requested_s.searchsorted(now_s + SAME_INSTANT_S, "right"))
+        queue = np.concatenate([self.waiting, np.arange(self._released, released)])
+        self._released = released
         self.waiting = queue[self._gives_up_s[queue] > now_s]
 
     def match(self, riders: Indices, drivers: Indices, now_s: float) -> None:
@@ -52,7 +43,7 @@ class Riders:
     @property
     def settled(self) -> bool:
         """Whether every rider has been matched or has cancelled."""
-        return self._queued == len(self.requested_s) and not len(self.waiting)
+        return self._released == len(self.requested_s) and not len(self.waiting)
 
     def table(self) -> pd.DataFrame:
         """The rider log."""

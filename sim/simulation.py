@@ -15,10 +15,7 @@ from .answers import Decider, PolicyError, checked_pairs
 from .fleet import Fleet
 from .log import BatchRow, Log, batch_table
 from .riders import Riders
-from .world import Rules, World
-
-# SimPy adds delays to its clock, so an event meant for a batch's instant can land a hair late.
-_SAME_INSTANT_S = 1e-9
+from .world import SAME_INSTANT_S, Rules, World
 
 # Separate random streams, so that a policy's draws never change the fleet or the riders.
 _FLEET, _PATIENCE, _POLICY, _REBALANCER = range(4)
@@ -43,12 +40,11 @@ class Simulation:
         self._world, self._rules, self._rebalancer = world, rules, rebalancer
         self._env = env = simpy.Environment()
         patience_s = rules.patience.draw(len(world.requests), self._rng(_PATIENCE))
-        self._riders = Riders(env, world, patience_s)
+        self._riders = Riders(world, patience_s)
         # Drawn with replacement, so that a larger fleet is the smaller one and some more.
         drawn = self._rng(_FLEET).integers(len(world.start_places), size=rules.drivers)
         self._fleet = Fleet(env, world, rules, self._riders, world.start_places[drawn])
         env.process(self._fleet.work_shifts())
-        env.process(self._riders.request())
         self._rows: list[BatchRow] = []
         self._question: _Question | None = None
         self._over = False
@@ -109,8 +105,9 @@ class Simulation:
         """A batch comes last at its instant: after drop-offs, requests and cancellations."""
         env = self._env
         env.timeout(max(now_s - env.now, 0))
-        while env.peek() <= now_s + _SAME_INSTANT_S:
-            env.step()
+        peek, step, last_s = env.peek, env.step, now_s + SAME_INSTANT_S
+        while peek() <= last_s:
+            step()
 
     def _let_drivers_set_off(self) -> None:
         """Events keep their order within an instant, so drivers react and nothing more happens."""

@@ -9,6 +9,9 @@ from ..scenarios.readers.plane import Floats
 from ..scenarios.travel import Travel
 from .patience import Patience
 
+# SimPy adds delays to its clock, so an event meant for a batch's instant can land a hair late.
+SAME_INSTANT_S = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class World:

@@ -1,6 +1,6 @@
 // Plays the runs that replay.py packed, side by side on one clock.
 const data = JSON.parse(document.getElementById("replay-data").textContent);
-const [play, slider, clock, pace] = ["play", "slider", "clock", "pace"].map((id) =>
+const [play, slider, clock, speed] = ["play", "slider", "clock", "speed"].map((id) =>
   document.getElementById(id),
 );
 const FRAMES_A_SECOND = 20;
@@ -134,7 +134,7 @@ function start() {
     // A hidden tab gets no frames, and should not jump ahead when it is shown again.
     const elapsed = Math.min((now - (before ?? now)) / 1000, 0.25);
     before = now;
-    position = Math.min(position + elapsed * FRAMES_A_SECOND * pace.value, last);
+    position = Math.min(position + elapsed * FRAMES_A_SECOND * speed.value, last);
     if (Math.floor(position) !== slider.valueAsNumber) draw();
     if (position < last) request = requestAnimationFrame(tick);
     else pause();

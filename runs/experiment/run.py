@@ -1,5 +1,6 @@
 """One run: what it needs, what it is called, and carrying it out wherever it is sent."""
 
+import gc
 import re
 import sys
 import time
@@ -81,6 +82,8 @@ def own_source() -> str:
 
 def carry_out(run: Run, show: Callable[[float], None] = lambda _share: None) -> Outcome:
     """Simulate a run. A failure is returned, not raised, so that the other runs go on."""
+    # The drivers' many small objects would have the collector search all imported libraries too.
+    gc.freeze()
     try:
         # What a policy prints must not end up in `--json`.
         with redirect_stdout(sys.stderr):
@@ -91,6 +94,8 @@ def carry_out(run: Run, show: Callable[[float], None] = lambda _share: None) -> 
         return "The run ran out of memory. Lower --jobs or --drivers, or use --sample."
     except Exception as error:
         return f"The run of {run.policy.label} failed: {describe(error)}"
+    finally:
+        gc.unfreeze()
 
 
 def _simulated(run: Run, show: Callable[[float], None]) -> dict[str, bytes]:

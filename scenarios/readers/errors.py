@@ -18,7 +18,7 @@ class DataError(ValueError):
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A suggestion with a leading space, or nothing when no known word is close."""
     by_lower = {name.lower(): name for name in known}
-    close = get_close_matches(word.lower(), by_lower, n=1)
+    close = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.65)
     return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
 
 

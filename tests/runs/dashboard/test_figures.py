@@ -218,7 +218,7 @@ def test_a_few_unserved_riders_are_not_rounded_away():
         ("one", "plot_sweep", {}, "Nothing was swept"),
         ("one", "plot_tail", {"case": "drivers=9"}, "leave it out"),
         ("one", "plot_fleet", {"policy": "gredy"}, "Choose from greedy"),
-        ("one", "plot_metric", {"metric": "p99"}, "Choose from wait_p99_s"),
+        ("one", "plot_metric", {"metric": "p99"}, "Choose from wait_mean_s"),
         ("one", "plot_waits_over_time", {"statistic": "p12"}, "Choose from mean"),
         ("sweep", "plot_sweep", {"setting": "batch"}, "Choose from drivers, forecast"),
         ("sweep", "plot_tail", {"case": "drivers=9"}, "drivers=150, forecast=recent"),
