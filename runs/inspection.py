@@ -59,6 +59,7 @@ class Inspection:
             "first": str(self.first),
             "last": str(self.last),
             "area": dict(zip(("west", "south", "east", "north"), data.bounds, strict=True)),
+            "recorded_waits": data.recorded_waits(),
             "trips_by_hour": self.by_hour.tolist(),
             "days": [
                 {"date": f"{date:%Y-%m-%d}", "trips": int(day["trips"]), "history": day["history"]}

@@ -31,7 +31,8 @@ def inspect_command(as_json: bool, **flags: Any) -> None:
     if as_json:
         click.echo(json.dumps(found, indent=2))
         return
-    sections = [_files(found), _counts(found), _notes(found), _hours(found), _days(found)]
+    sections = [_files(found), _counts(found), _waits(found), _notes(found)]
+    sections += [_hours(found), _days(found)]
     if "export" in flags:
         sections.append([f"The {found['trips']:,} trips are written to {flags['export']}"])
     sections.append(["A first comparison:", f"  {found['command']}"])
@@ -63,6 +64,19 @@ def _counts(found: dict[str, Any]) -> list[str]:
         f"Dates: {found['first']} to {found['last']}",
         f"Area of the pickups: {area.format(**found['area'])}",
     ]
+
+
+def _waits(found: dict[str, Any]) -> list[str]:
+    if (waits := found["recorded_waits"]) is None:
+        return []
+    figures = ", ".join(
+        f"{key} {waits[f'{key}_s']:,.0f} s" for key in ("mean", "p50", "p90", "p99")
+    )
+    lines = [f"Recorded waits of {waits['count']:,} trips:", f"  request to arrival: {figures}"]
+    if waits["boarding_mean_s"] is not None:
+        boarding = "mean {boarding_mean_s:,.0f} s, median {boarding_p50_s:,.0f} s"
+        lines.append(f"  boarding: {boarding.format(**waits)}")
+    return lines
 
 
 def _notes(found: dict[str, Any]) -> list[str]:

@@ -29,6 +29,8 @@ Cells = Mapping[int, Array]
 
 ENDS = ("origin", "destination")
 TIME_ROLES = {"request": "requested_at", "origin": "picked_up_at", "destination": "dropped_off_at"}
+ARRIVAL, WAIT, BOARDING = "arrived_at", "recorded_wait_s", "boarding_s"
+"""When the driver reached the rider; or the seconds before and after that, as in an export."""
 DURATION_UNITS = {"duration_s": 1.0, "duration_min": 60.0, "duration_h": 3600.0}
 # A fix has one time and one place, which are read as a trip's first ones are.
 OF_A_FIX = {"requested_at": "time", "origin_lat": "lat", "origin_lon": "lon", "origin": "position"}
@@ -36,9 +38,12 @@ ZONE_ID = "zone_id"
 """Not a column of the trips, but the field of the zones that holds their ids."""
 ROLES = [
     *TIME_ROLES.values(),
+    ARRIVAL,
     "date",
     "duration",
     *DURATION_UNITS,
+    WAIT,
+    BOARDING,
     *(f"{end}{part}" for end in ENDS for part in ("_lat", "_lon", "_zone", "")),
     "track",
     "taxi",

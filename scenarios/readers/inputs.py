@@ -46,6 +46,7 @@ from .time_columns import (
 )
 from .times import NAT, Clock, DateOrderEvidence, Times, naive
 from .values import SHAPE, Array, id_text
+from .waits import ArrivalField, choose_arrival, choose_stated_waits, read_stated_waits
 from .zones import Zones, read_zones
 
 _DAY_S = 86_400
@@ -63,6 +64,7 @@ class Layout:
     zones: dict[str, list[Column]]
     """For each end, the columns that may hold zone ids. The zones decide between them."""
     duration: DurationField | None = None
+    arrival: ArrivalField | None = None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -74,6 +76,7 @@ class Layout:
     def positions(self) -> list[int]:
         """The columns that have to be read."""
         parts = [column for time in self.times.values() for column in time.columns]
+        parts += self.arrival.columns if self.arrival else []
         return sorted({column.position for column in [*self.roles.values(), *parts]})
 
     def names(self) -> dict[str, str]:
@@ -97,11 +100,17 @@ class Layout:
             ride_s %= _DAY_S
         return request.otherwise(pickup), dropoff, ride_s
 
+    def read_waits(self, cells: Cells, clock: Clock) -> dict[str, Floats]:
+        """Those of the recorded wait and the boarding time that the table has."""
+        timed = self.arrival.read(cells, clock) if self.arrival else {}
+        return timed | read_stated_waits(self.roles, cells)
+
 
 def find_layout(raw: RawTable, given: Mapping[str, str]) -> Layout:
     """Recognise a table's columns. `given` has the user's choices, by role."""
     table = TableRoles(raw.source, columns_of(raw))
     table.assign(given)
+    choose_stated_waits(table)
     places = choose_places(table)
     times = choose_times(table)
     zones = {end: zone_columns(table, end, named_only=end in places) for end in ENDS}
@@ -121,6 +130,8 @@ def find_layout(raw: RawTable, given: Mapping[str, str]) -> Layout:
         layout.kind = "traces"
         if not table.has("taxi"):
             layout.notes.append("No column names the taxi, so each file is one taxi's trace.")
+    if layout.kind == "trips":
+        layout.arrival = choose_arrival(table, times)
     if guessed := [role for role in table.guessed if role in table.roles]:
         shown = OF_A_FIX if layout.kind == "traces" else {}
         pairs = ",".join(f"{shown.get(role, role)}={table.roles[role].name}" for role in guessed)

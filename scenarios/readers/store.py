@@ -21,20 +21,24 @@ from .cleaning import (
     stray_days,
     valid_rows,
 )
+from .columns import BOARDING, WAIT
 from .errors import DataError
 from .options import ReadOptions
 from .plane import Floats
 from .records import Keys, RecordFile, Records, row_keys, uniform
 from .times import DAY, HOUR, SECOND, Times, micros, time_zone
 from .values import Flags, Ints
+from .waits import WaitStats, usable
 from .zones import Zones
 
 COORDINATES = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
 _MEASURES = [*COORDINATES, "duration_s"]
-COLUMNS = {"requested_at": "M8[us]", **dict.fromkeys(_MEASURES, "f8"), "source_row": "i8"}
+_WAITS = [WAIT, BOARDING]
+COLUMNS = {"requested_at": "M8[us]", **dict.fromkeys(_MEASURES + _WAITS, "f8"), "source_row": "i8"}
 """The columns of finished trips, with their types."""
 RECORD = np.dtype(
     [("requested_at", "i8"), ("source_row", "i8"), *((name, "f8") for name in _MEASURES)]
+    + [(name, "f4") for name in _WAITS]
     + [(name, "i4") for name in ("origin_zone", "destination_zone", "part")]
 )
 NO_ZONE, UNKNOWN_ZONE = -1, -2
@@ -59,6 +63,8 @@ class Part:
 
     times: TimeStats = field(default_factory=TimeStats)
     has_destinations: bool = False
+    waits: set[str] = field(default_factory=set)
+    """Which of the wait and the boarding time it records."""
     rounding_s: int = 0
     spread: int = 0
     """How many requests are spread over their rounding step."""
@@ -74,12 +80,17 @@ class TripStore:
         self.parts: list[Part] = []
         self.dropped: Counter[str] = Counter()
         self.hours = ValueCounts()
+        self.waits = {name: WaitStats(name) for name in _WAITS}
         self.area = Area(0, 0, 0)
         self.bounds: Box = (np.inf, np.inf, -np.inf, -np.inf)
         self.impossible = self.untimed = self.swapped = self.in_zones = 0
         self.options, self.zones = options, zones
         self._records, self._grid = RecordFile(RECORD), PointGrid()
         self._strays: Ints = np.empty(0, np.int64)
+
+    @property
+    def draws_destinations(self) -> bool:
+        return any(len(part.pool) for part in self.parts)
 
     def new_part(self) -> Part:
         """The part that the next rows belong to."""
@@ -170,6 +181,9 @@ class TripStore:
         timed = ~np.isnan(records["duration_s"]) & ~self._drawn(records)
         self.untimed += int((~timed).sum())
         self.impossible += int((timed & ~self._possible(records)).sum())
+        for name, stats in self.waits.items():
+            recorded = np.array([name in part.waits for part in self.parts])
+            stats.add(records[name][recorded[records["part"]]])
         zoned = (records["origin_zone"] >= 0) | (records["destination_zone"] >= 0)
         self.in_zones += int(zoned.sum())
         spread = np.bincount(records["part"][self._steps_s(records) > 0], minlength=len(self.parts))
@@ -217,7 +231,15 @@ class TripStore:
         seconds = np.where(self._possible(records), records["duration_s"], np.nan)
         # Ties are settled by the key, so that the order of rows and files does not matter.
         order = np.lexsort((keys, at))
-        values = [at.view("M8[us]"), *origins.T, *destinations.T, seconds, records["source_row"]]
+        waits = [usable(name, records[name]) for name in _WAITS]
+        values = [
+            at.view("M8[us]"),
+            *origins.T,
+            *destinations.T,
+            seconds,
+            *waits,
+            records["source_row"],
+        ]
         return pd.DataFrame({name: v[order] for name, v in zip(COLUMNS, values, strict=True)})
 
 
@@ -225,7 +247,7 @@ def new_records(source_rows: Ints) -> Records:
     """A record for each of these rows of the input, with no places and no durations."""
     records = np.zeros(len(source_rows), RECORD)
     records["source_row"] = source_rows
-    for name in _MEASURES:
+    for name in _MEASURES + _WAITS:
         records[name] = np.nan
     records["origin_zone"] = records["destination_zone"] = NO_ZONE
     return records
@@ -247,7 +269,7 @@ def notes_on(store: TripStore, trips: int) -> list[str]:
             f"{store.in_zones:,} trips have zone ids, matched to the field "
             f"'{store.zones.id_field}'. Each such end is a seeded point {where}."
         )
-    if any(len(part.pool) for part in store.parts):
+    if store.draws_destinations:
         notes.append(
             "The data has pickups only: destinations are drawn, seeded, from the same file's "
             "pickups. Trip lengths are therefore not the real ones."
@@ -260,6 +282,7 @@ def notes_on(store: TripStore, trips: int) -> list[str]:
     if store.untimed:
         which = "The trips" if store.untimed == trips else f"{store.untimed:,} trips"
         notes.append(f"{which} have no recorded duration and take the travel model's.")
+    notes += [note for stats in store.waits.values() for note in stats.notes()]
     return notes + _warnings(store, trips)
 
 

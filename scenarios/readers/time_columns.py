@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from .columns import DURATION_UNITS, TIME_ROLES, Cells, Column, TableRoles
+from .columns import ARRIVAL, DURATION_UNITS, TIME_ROLES, Cells, Column, TableRoles
 from .errors import DataError
 from .names import UNITS_S, nearest_unit, squeezed
 from .plane import Floats
@@ -75,7 +75,11 @@ def choose_times(table: TableRoles) -> dict[str, TimeField]:
         _by_values(table)
     if not table.has(REQUEST, PICKUP):
         _refuse(table)
-    fields = {role: _field(table, role) for role in TIME_ROLES.values() if role in table.roles}
+    fields = {
+        role: time_field(table, role, table.roles[role])
+        for role in TIME_ROLES.values()
+        if role in table.roles
+    }
     if REQUEST in fields and PICKUP in fields and REQUEST not in table.given:
         wait_s = _usual_gap_s(table, fields[REQUEST], fields[PICKUP])
         if PICKUP in table.given or wait_s < 0 or wait_s > _LONGEST_USUAL_WAIT_S:
@@ -178,19 +182,18 @@ def _refuse(table: TableRoles) -> None:
     raise table.lacks(f"the time of the request or pickup{why}", "requested_at=NAME")
 
 
-def _unreadable(table: TableRoles, column: Column) -> DataError:
+def _unreadable(table: TableRoles, column: Column, role: str = REQUEST) -> DataError:
     return DataError(
         f"{table.source}: column '{column.name}' holds '{column.example}', which is not a date "
         "with a time of day. Write times as 2016-02-20 10:00:00, or name another column with "
-        "--columns requested_at=NAME."
+        f"--columns {role}=NAME."
     )
 
 
-def _field(table: TableRoles, role: str) -> TimeField:
-    column = table.roles[role]
+def time_field(table: TableRoles, role: str, column: Column) -> TimeField:
     written_days = column.dates_only and is_text(column.head) and len(column.example) <= 10
     if (column.spelling is None and not column.blank) or (written_days and role != DROPOFF):
-        raise _unreadable(table, column)
+        raise _unreadable(table, column, ARRIVAL if role == ARRIVAL else REQUEST)
     if not TimeField(column).undated:
         return TimeField(column)
     days = [c for c in table.free() if c.dates_only and not c.says("other", "id")]
@@ -225,12 +228,18 @@ def _parts(table: TableRoles, beside: Column, *words: str) -> tuple[Column, ...]
     return tuple(columns[0] for columns in found) if all(found) else ()
 
 
-def _usual_gap_s(table: TableRoles, first: TimeField, second: TimeField) -> float:
+def first_gaps_s(table: TableRoles, first: TimeField, second: TimeField) -> Floats:
+    """The seconds between two times in the first rows, before the order of dates is settled."""
     cells, clock = table.head, Clock(decimal=first.column.decimal)
     gaps = first.read(cells, clock).seconds_until(second.read(cells, clock))
     if np.isnan(gaps).mean() > 0.1:
         clock = Clock(None, "mdy", clock.decimal)
         gaps = first.read(cells, clock).seconds_until(second.read(cells, clock))
+    return gaps
+
+
+def _usual_gap_s(table: TableRoles, first: TimeField, second: TimeField) -> float:
+    gaps = first_gaps_s(table, first, second)
     known = gaps[~np.isnan(gaps)]
     return float(np.median(known)) if len(known) else np.nan
 

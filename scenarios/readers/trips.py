@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .cleaning import Box, TimeStats
-from .columns import ENDS, Cells
+from .columns import BOARDING, ENDS, WAIT, Cells
 from .errors import DataError, validated
 from .history import Window, default_window
 from .inputs import Input, TripSource, open_inputs
@@ -19,6 +19,7 @@ from .times import HOUR, time_zone
 from .traces import Fixes, Fleet, derive_trips
 from .values import Ints, to_track_ends
 
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
 _LOOKBACK = pd.Timedelta(minutes=5)
 
 TRACK_STEP_S = 15
@@ -64,6 +65,10 @@ class TripData:
         """The trips of each clock hour that has any."""
         self.bounds: Box = store.bounds
         """West, south, east and north of the pickups, or of their zones' centroids."""
+        self.rounding_s: int = max((part.rounding_s for part in store.parts), default=0)
+        """The largest step to which request times were rounded; 0 if none were."""
+        self.drawn_destinations: bool = store.draws_destinations
+        """Whether any destinations are drawn, for want of recorded ones."""
         self._store, self._fleet, self._timezone = store, fleet, timezone
 
     def __repr__(self) -> str:
@@ -75,6 +80,8 @@ class TripData:
         A window includes its start and not its end. `duration_s` is NaN where the travel
         model's applies. `source_row` is the position of the trip's row in the input, from 0 and
         running on through `tables`; for traces, that of the ride's first fix.
+        `recorded_wait_s` runs from the request to the driver's arrival and `boarding_s` from then
+        to the pickup; each is NaN where the data has none that can be true.
         """
         if windows is None:
             return pd.concat(self.batches(), ignore_index=True)
@@ -87,6 +94,19 @@ class TripData:
     def batches(self) -> Iterator[pd.DataFrame]:
         """All trips in order of time, in pieces that fit in memory."""
         return self._store.trips()
+
+    def recorded_waits(self) -> dict[str, float | None] | None:
+        """The count, mean and percentiles of recorded waits and boarding; None with no waits."""
+        wait, boarding = self._store.waits[WAIT], self._store.waits[BOARDING]
+        if wait.count == 0:
+            return None
+        return {
+            "count": wait.count,
+            "mean_s": wait.mean_s(),
+            **{f"p{percent}_s": wait.quantile_s(percent / 100) for percent in (50, 90, 99)},
+            "boarding_mean_s": boarding.mean_s(),
+            "boarding_p50_s": boarding.quantile_s(0.5),
+        }
 
     def local(self, timestamp: pd.Timestamp | str) -> pd.Timestamp:
         """A time on the trips' clock. One with an offset is converted, if that clock is known."""
@@ -214,6 +234,11 @@ def _add_trips(cells: Cells, rows: Ints, one: Input, store: TripStore, notes: li
         notes.append(f"Durations take the points of '{track.name}' to be {TRACK_STEP_S} s apart.")
     records = new_records(rows)
     records["duration_s"] = seconds
+    for name, span_s in layout.read_waits(cells, one.clock).items():
+        records[name] = span_s.clip(-_FLOAT32_MAX, _FLOAT32_MAX)
+        # An export has both columns even where nothing was recorded.
+        if layout.arrival or not np.isnan(span_s).all():
+            store.parts[-1].waits.add(name)
     for end in ENDS:
         lat, lon = records[f"{end}_lat"], records[f"{end}_lon"]
         if place := layout.places.get(end):

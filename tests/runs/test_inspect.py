@@ -33,6 +33,7 @@ def test_json(path):
     found = json.loads(run("inspect", path, "--json").stdout)
     assert (found["rows"], found["trips"], found["dropped"]) == (81, 80, {"missing coordinates": 1})
     assert found["files"][0]["columns"]["origin_lat"] == "pickup_latitude"
+    assert found["recorded_waits"] is None
     assert found["first"] == str(TRIPS["requested_at"].min())
     assert found["area"]["north"] == TRIPS["origin_lat"].max()
     assert found["trips_by_hour"] == [0] * 10 + [80] + [0] * 13
@@ -54,7 +55,7 @@ def test_an_export_reads_back_the_same(path, name, monkeypatch):
     monkeypatch.setattr(records, "BATCH_ROWS", 30)
     assert run("inspect", path, "--export", name).exit_code == 0
     table = pd.read_parquet(name) if name.endswith("parquet") else pd.read_csv(name)
-    assert table.columns.tolist() == [*TRIPS.columns, "source_row"]
+    assert table.columns.tolist() == [*TRIPS.columns, "recorded_wait_s", "boarding_s", "source_row"]
     assert table["source_row"].tolist() == list(range(80))
     assert assert_reads_as(name, TRIPS).rows == 80
 
@@ -90,3 +91,24 @@ def test_a_dataframe():
     found = inspect(TRIPS)
     assert (found.data.trips, found.command) == (80, None)
     assert found.start == pd.Timestamp("2016-02-20 10:00")
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_recorded_waits_are_shown_and_survive_an_export(tmp_path, name):
+    table = recorded(true_trips(101))
+    arrived = table["pickup_datetime"] - pd.Timedelta(seconds=40)
+    waits = pd.to_timedelta([-5, *range(10_123, 1_000_124, 10_000)], unit="ms")
+    table = table.assign(request_datetime=arrived - waits, on_scene_datetime=arrived)
+    path, export = saved(tmp_path / "trips.csv", table), tmp_path / name
+    shown = run("inspect", path, "--export", export).stdout
+    assert "Recorded waits of 100 trips" in shown
+    assert "mean 505 s, p50 500 s, p90 900 s, p99 990 s" in shown
+    assert "boarding: mean 40 s, median 40 s" in shown
+    assert json.loads(run("inspect", export, "--json").stdout)["recorded_waits"] == pytest.approx(
+        {"count": 100, "mean_s": 505.123, "p50_s": 500.1, "p90_s": 900.1, "p99_s": 990.1}
+        | {"boarding_mean_s": 40, "boarding_p50_s": 40}
+    )
+    first, again = (
+        inspect(file).data.between().drop(columns="source_row") for file in (path, export)
+    )
+    pd.testing.assert_frame_equal(first, again, check_exact=True)

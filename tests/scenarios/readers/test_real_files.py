@@ -60,3 +60,9 @@ def test_extra_fields_do_not_shift_the_zones(real_data):
     first, zones = trips.iloc[0], read_zones(path)
     found = zones.zone_of(first.iloc[[1, 3]].astype(float), first.iloc[[2, 4]].astype(float))
     assert zones.ids[found].tolist() == ["263", "236"]
+
+
+def test_austins_recorded_waits(real_data):
+    waits = read_trips(real_data / "austin/2017-03-15.csv.gz").recorded_waits()
+    figures = [waits[f"{key}_s"] for key in ("mean", "p50", "p90", "p99", "boarding_mean")]
+    assert figures == pytest.approx([304, 258, 572, 1027, 75], rel=0.01)

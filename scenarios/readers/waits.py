@@ -1,0 +1,178 @@
+"""The waits that the data recorded: from request to the driver's arrival, and then to pickup."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .cleaning import ValueCounts, quantile, valid_rows
+from .columns import ARRIVAL, BOARDING, WAIT, Cells, Column, TableRoles
+from .names import squeezed
+from .plane import Floats
+from .time_columns import DROPOFF, PICKUP, REQUEST, TimeField, first_gaps_s, time_field
+from .times import Clock
+from .values import to_seconds
+
+_LONGEST_S = {WAIT: 3 * 3600, BOARDING: 3600}
+_TOO_LONG = {WAIT: "over 3 hours", BOARDING: "over an hour"}
+_MEANING = {
+    WAIT: "wait (request to the driver's arrival)",
+    BOARDING: "boarding time (the driver's arrival to pickup)",
+}
+_DAY_S = 86_400
+_BINS_PER_S = 10
+
+_ARRIVES = r"arriv|reach|scene|ankunft|llegada|chegada|到达"
+_AT_THE_RIDER = r"scene|pick|origin"
+_OF_THE_DRIVER = r"driver|cab|taxi|vehicle|司机"
+_SOMETHING_ELSE = r"drop|dest|ziel|目的地|estimat|expect|predict|schedul|plan|promis|^eta|eta$"
+
+
+@dataclass(frozen=True)
+class ArrivalField:
+    """The driver's arrival, with the times before and after it that the table has."""
+
+    arrival: TimeField
+    request: TimeField | None
+    pickup: TimeField | None
+
+    @property
+    def columns(self) -> list[Column]:
+        times = (self.arrival, self.request, self.pickup)
+        return [column for time in times if time for column in time.columns]
+
+    def read(self, cells: Cells, clock: Clock) -> dict[str, Floats]:
+        """The wait and the boarding time, as far as the table can give them."""
+        arrived, spans = self.arrival.read(cells, clock), {}
+        if self.request:
+            spans[WAIT] = self.request.read(cells, clock).seconds_until(arrived)
+        if self.pickup:
+            spans[BOARDING] = arrived.seconds_until(self.pickup.read(cells, clock))
+        return {name: _over_midnight(seconds, self.arrival) for name, seconds in spans.items()}
+
+
+def _over_midnight(seconds: Floats, arrival: TimeField) -> Floats:
+    """Times of day that share one date may lie on either side of midnight."""
+    return (seconds + _DAY_S / 2) % _DAY_S - _DAY_S / 2 if arrival.undated else seconds
+
+
+def choose_stated_waits(table: TableRoles) -> None:
+    """Take the two columns of an exported file, before they can pass for times of day."""
+    named = {squeezed(column.name): column for column in table.columns}
+    if squeezed(WAIT) in named:
+        for role in (WAIT, BOARDING):
+            table.offer(role, [named[key] for key in [squeezed(role)] if key in named])
+
+
+def read_stated_waits(roles: Mapping[str, Column], cells: Cells) -> dict[str, Floats]:
+    stated = {role: roles[role] for role in (WAIT, BOARDING) if role in roles}
+    return {role: to_seconds(cells[c.position], 1.0, c.decimal) for role, c in stated.items()}
+
+
+def choose_arrival(table: TableRoles, times: Mapping[str, TimeField]) -> ArrivalField | None:
+    """Call this last: the arrival takes no column from another role."""
+    if ARRIVAL in table.given:
+        column = table.roles.get(ARRIVAL)
+        return _field(table, column, times) if column else None
+    # A name such as arrived_at_pickup may have passed for the pickup's.
+    columns = table.free() + ([times[PICKUP].column] if PICKUP in times else [])
+    for column in sorted(filter(_may_be_arrival, columns), key=lambda column: column.blank):
+        found = _field(replace(table, notes=[]), column, times)
+        if _fits(table, found, times.get(DROPOFF)):
+            table.roles[ARRIVAL] = column
+            return found
+        if _says(column, _AT_THE_RIDER, _OF_THE_DRIVER):
+            table.notes.append(
+                f"'{column.name}' is not taken as the driver's arrival: it does not lie between "
+                f"request and pickup. --columns {ARRIVAL}=NAME takes it all the same."
+            )
+    return None
+
+
+def _says(column: Column, *patterns: str) -> bool:
+    return bool(re.search("|".join(patterns), squeezed(column.name)))
+
+
+def _holds_times(column: Column) -> bool:
+    if column.spelling == "elapsed":
+        return column.says("time")
+    return column.spelling is not None and not column.dates_only
+
+
+def _may_be_arrival(column: Column) -> bool:
+    if not _says(column, _ARRIVES) or _says(column, _SOMETHING_ELSE):
+        return False
+    # Some firms leave the column empty, and their rows may come first.
+    return _holds_times(column) or (column.blank and column.says("time"))
+
+
+def _field(table: TableRoles, column: Column, times: Mapping[str, TimeField]) -> ArrivalField:
+    pickup = times.get(PICKUP)
+    if pickup and pickup.column is column:
+        later = [c for c in table.free() if c.meaning.only_origin and c.says("time")]
+        later = [c for c in later if _holds_times(c) and not c.says("other")]
+        pickup = time_field(table, PICKUP, later[0]) if later else None
+    return ArrivalField(time_field(table, ARRIVAL, column), times.get(REQUEST), pickup)
+
+
+def _fits(table: TableRoles, found: ArrivalField, dropoff: TimeField | None) -> bool:
+    """Whether most of the first rows go request, arrival, pickup, and only then drop-off."""
+    arrival, column = found.arrival, found.arrival.column
+    steps = [(found.request, arrival), (arrival, found.pickup), (arrival, dropoff)]
+    gaps = [
+        _over_midnight(first_gaps_s(table, a, b), arrival) if a and b else None for a, b in steps
+    ]
+    wait_s, boarding_s, to_end_s = (
+        np.full(len(column.head), np.nan) if g is None else g for g in gaps
+    )
+    # With no pickup to compare it with, only the name tells it from the ride's end.
+    by_name = _says(column, _AT_THE_RIDER) or (_says(column, _OF_THE_DRIVER) and bool(dropoff))
+    if np.isnan(boarding_s).all() and not by_name:
+        return False
+    known = ~(np.isnan(wait_s) & np.isnan(boarding_s))
+    if not known.any():
+        return column.blank and bool(found.request or found.pickup)
+    disorder = (wait_s < 0) | (boarding_s < 0) | (to_end_s <= 0)
+    return bool(disorder[known].mean() < 0.5)
+
+
+def usable(name: str, seconds: Floats) -> Floats:
+    """Stored waits or boarding times to the millisecond, NaN where they cannot be true."""
+    seconds = seconds.astype(float).round(3)
+    return np.where((seconds >= 0) & (seconds <= _LONGEST_S[name]), seconds, np.nan)
+
+
+class WaitStats:
+    """Waits or boarding times, counted by the tenth of a second so that memory is bounded."""
+
+    def __init__(self, name: str) -> None:
+        self.count = 0
+        self._name, self._total_s = name, 0.0
+        self._bins = ValueCounts()
+        self._set_aside: Counter[str] = Counter()
+
+    def add(self, seconds: Floats) -> None:
+        kept = usable(self._name, seconds)
+        faults = {
+            "missing": np.isnan(seconds),
+            "negative": seconds < 0,
+            _TOO_LONG[self._name]: np.isnan(kept),
+        }
+        kept = kept[valid_rows(faults, self._set_aside)]
+        self.count += len(kept)
+        self._total_s += float(kept.sum())
+        self._bins.add(np.rint(kept * _BINS_PER_S).astype(np.int64))
+
+    def mean_s(self) -> float | None:
+        return self._total_s / self.count if self.count else None
+
+    def quantile_s(self, share: float) -> float | None:
+        return quantile(*self._bins.arrays(), share) / _BINS_PER_S if self.count else None
+
+    def notes(self) -> list[str]:
+        if not (total := self._set_aside.total()):
+            return []
+        reasons = ", ".join(f"{n:,} {reason}" for reason, n in sorted(self._set_aside.items()))
+        return [f"{total:,} trips are kept with no recorded {_MEANING[self._name]}: {reasons}."]
