@@ -18,7 +18,7 @@ Pairs = tuple[Indices, Indices]
 Hedge = Literal["full", "thinned", "fallback"]
 
 OUT_OF_REACH_S = 1e6
-"""Stands in `pickup_s` for a pair beyond the longest pickup. It is finite because SciPy's
+"""Stands in `pickup_s` for a pair that is barred or too far apart. It is finite because SciPy's
 solver raises when `inf` leaves no full matching. The engine leaves such a pair unmatched."""
 
 
@@ -60,6 +60,8 @@ class Batch:
     time_s: float = 0.0
     interval_s: float = 60.0
     max_pickup_s: float = np.inf
+    barred: Pairs = field(default_factory=lambda: (np.empty(0, np.intp), np.empty(0, np.intp)))
+    """Rider and driver indices of pairs that cannot be made, such as those already declined."""
     metric: bool = True
     """Whether travel times are symmetric and obey the triangle inequality, as guarantees need."""
     seed: Sequence[int] = (0,)
@@ -114,6 +116,7 @@ class Batch:
             seconds += self.ready_s
         if self.max_pickup_s < np.inf:
             seconds[seconds > self.max_pickup_s] = OUT_OF_REACH_S
+        seconds[self.barred] = OUT_OF_REACH_S
         return seconds
 
     @cached_property

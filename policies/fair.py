@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .batch import Batch, Floats, Indices, Pairs
+from .batch import OUT_OF_REACH_S, Batch, Floats, Indices, Pairs
 from .matching import Graph, prepare
 
 # Tuned on other days than those that docs/policies.md reports.
@@ -26,6 +26,7 @@ def fair(batch: Batch, *, power: float = 3.0) -> Pairs:
         raise ValueError(f"power is {power}. Give a number from 1 to 10")
     waiting, drivers = batch.pickup_s.shape
     nearest_s = batch.pickup_s.min(axis=1, initial=batch.max_pickup_s if drivers else 0)
+    nearest_s[nearest_s >= OUT_OF_REACH_S] = 0
     wait_s = batch.waited_s[:, None] + batch.pickup_s
     passed_over_s = batch.waited_s + np.maximum(nearest_s + _BEYOND_NEAREST_S, _PASSED_OVER_S)
     if drivers <= waiting:

@@ -19,7 +19,7 @@ def nearest(batch: Batch) -> Pairs:
         if len(drivers) == len(taken):
             break
         driver = int((seconds + taken).argmin())
-        if not taken[driver] and seconds[driver] <= batch.max_pickup_s:
+        if not taken[driver] and seconds[driver] < OUT_OF_REACH_S:
             taken[driver] = np.inf
             riders.append(rider)
             drivers.append(driver)

@@ -28,3 +28,5 @@ from .solving import read_instance as read_instance
 from .solving import solve as solve
 from .studies.outputs import Study as Study
 from .studies.running import study as study
+from .validating import Validation as Validation
+from .validating import validate as validate

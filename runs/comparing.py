@@ -35,6 +35,13 @@ def compare(
     formats = checked_formats(formats)
     workers = Workers(jobs, scheduler)
     experiment = Experiment.prepare(trips, config, settings)
+    return completed(experiment, workers, out, formats if dashboards else [], kind="compare")
+
+
+def completed(
+    experiment: Experiment, workers: Workers, out: str | Path | None, formats: list[str], kind: str
+) -> Results:
+    """Carry out the runs that `out` lacks, and store the tables and the dashboards' formats."""
     if experiment.settings.target:
         say("The setting `target` is for `hailsim size`, and changes nothing here.")
     runs = experiment.runs()
@@ -42,7 +49,7 @@ def compare(
     planned = [{"run": run.name, **run.columns} for run in runs]
     record = Record(experiment.inputs, (plane.lat, plane.lon), planned, failures={})
     identity = " ".join(run.name for run in runs)
-    with opened(experiment, out, kind="compare", identity=identity, outputs=OUTPUTS) as folder:
+    with opened(experiment, out, kind=kind, identity=identity, outputs=OUTPUTS) as folder:
         write_record(folder, record)
         todo = missing(runs, folder / "runs")
         if stored := len(runs) - len(todo):
@@ -52,7 +59,7 @@ def compare(
         write_record(folder, replace(record, failures=failures))
         results = load_results(folder)
         write_tables(results)
-        if dashboards:
+        if formats:
             draw_or_warn(results, formats)
     if failures:
         raise RunError(failures, folder)

@@ -56,7 +56,7 @@ def size(
     workers = Workers(jobs, scheduler)
     if config is None and settings.get("policies") is None:
         settings["policies"] = ["greedy", "fair"]
-    experiment = Experiment.prepare(trips, config, settings | {"target": target})
+    experiment = Experiment.prepare(trips, config, settings | {"target": target}, one_size=True)
     completed = experiment.settings.completed({"target": _USUAL_TARGET})
     experiment, target = replace(experiment, settings=completed), str(completed.target)
     limits = parse_target(target)

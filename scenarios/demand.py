@@ -42,6 +42,8 @@ class Requests:
     destinations: Floats
     duration_s: Floats
     """The recorded duration; NaN where the travel model's applies."""
+    boarding_s: Floats
+    """The recorded time from the car's arrival until it sets off; NaN for none."""
     ends: Floats
     """The coordinates as they were read, in the order of `ENDS`."""
     source_rows: NDArray[np.intp]
@@ -54,6 +56,7 @@ class Requests:
             Pickups.of(trips, start, travel),
             travel.locate(trips["destination_lat"], trips["destination_lon"]),
             trips["duration_s"].to_numpy(float),
+            np.asarray(trips.get("boarding_s", np.full(len(trips), np.nan)), float),
             trips[ENDS].to_numpy(float),
             np.asarray(trips.get("source_row", np.full(len(trips), -1)), np.intp),
         )
@@ -63,7 +66,7 @@ class Requests:
 
     def ends_s(self, travel: Travel) -> Floats:
         """When each trip would end if it began at its request."""
-        modelled_s, _ = travel.router.legs(self.pickups.origins, self.destinations)
+        modelled_s, _ = travel.rides(self.pickups.origins, self.destinations)
         ride_s = np.where(np.isnan(self.duration_s), modelled_s, self.duration_s)
         return self.pickups.requested_s + ride_s
 
@@ -73,17 +76,18 @@ class Forecaster:
     """Scenarios for the riders to come. Only the oracle reads the future."""
 
     source: ForecastSource
-    days: tuple[Pickups, ...]
-    """For "history", earlier days moved onto the run's clock. Otherwise the run's own day."""
+    days: tuple[Pickups, ...] = ()
+    """Each is a scenario: earlier days moved onto the run's clock, or the oracle's own."""
+    today: Pickups | None = None
     count: int = 2
-    """For "recent", how many stretches of the past serve as scenarios."""
+    """So many stretches of today's past are scenarios too."""
 
     def expected(self, now_s: float, horizon_s: float) -> list[Floats]:
         """For each scenario, the places of the riders due within the horizon."""
-        if self.source != "recent":
-            return [day.between(now_s, now_s + horizon_s) for day in self.days]
-        (today,) = self.days
-        ends = [now_s - back * horizon_s for back in range(self.count)]
-        # A stretch from before the data begins would pass for one with no demand.
-        first_s = today.requested_s[0] if len(today.requested_s) else np.inf
-        return [today.between(end - horizon_s, end) for end in ends if end >= first_s]
+        scenarios = [day.between(now_s, now_s + horizon_s) for day in self.days]
+        if (today := self.today) and len(today.requested_s):
+            ends = [now_s - back * horizon_s for back in range(self.count)]
+            # A stretch from before the data begins would pass for one with no demand.
+            ends = [end for end in ends if end >= today.requested_s[0]]
+            scenarios += [today.between(end - horizon_s, end) for end in ends]
+        return scenarios

@@ -18,14 +18,14 @@ _DISTRICTS = np.array(
         [-1700, -500, 500, 0.10, 0.14],  # the old town
         [-1200, 2300, 900, 0.22, 0.09],  # northern suburb
         [1900, -1900, 900, 0.22, 0.09],  # southern suburb
-        [4200, 2600, 250, 0.05, 0.05],  # the airport
+        [9000, 5500, 250, 0.01, 0.08],  # the airport
         [0, 0, 2300, 0.21, 0.09],  # thin outskirts
     ]
 )
 
 
 def synthetic_city(*, days: int = 21, trips_per_day: int = 36_000, seed: int = 0) -> pd.DataFrame:
-    """Synthetic trips with hot spots, rush hours, thin outskirts and days that differ."""
+    """Synthetic trips with hot spots, an airport, a daily tide and days that differ."""
     tables = [
         _one_day(
             FIRST_DAY + pd.Timedelta(days=day), trips_per_day, np.random.default_rng([seed, day])
@@ -56,18 +56,19 @@ def _one_day(day: pd.Timestamp, trips: int, rng: np.random.Generator) -> pd.Data
     # Each day favours other districts. Mornings flow towards work and evenings home.
     mood = rng.lognormal(0, 0.15, len(_DISTRICTS))
     home, work = (_DISTRICTS[:, column] * mood for column in (3, 4))
-    to_work = rng.random(len(hour)) < 0.5 + 0.2 * (_bump(hour, 8.3, 2) - _bump(hour, 18, 2.5))
+    to_work = rng.random(len(hour)) < 0.5 + 0.3 * (_bump(hour, 8.3, 2) - _bump(hour, 18, 2.5))
     homes, workplaces = _points(home, len(hour), rng), _points(work, len(hour), rng)
     origins = np.where(to_work[:, None], homes, workplaces)
     destinations = np.where(to_work[:, None], workplaces, homes)
 
-    speed_m_s = (24 - 6 * _demand(hour, weekend=day.day_of_week >= 5)) / 3.6
-    driving_s = np.hypot(*(destinations - origins).T) / speed_m_s
+    # Long trips are faster, and rush hours slower.
+    first_km_s = 200 + 70 * _demand(hour, weekend=day.day_of_week >= 5)
+    driving_s = first_km_s * (np.hypot(*(destinations - origins).T) / 1000) ** 0.65
     table = {"requested_at": (day + pd.to_timedelta(seconds, unit="s")).as_unit("us")}
     frame = pd.DataFrame(table)
     frame["origin_lat"], frame["origin_lon"] = _PLANE.to_lat_lon(origins)
     frame["destination_lat"], frame["destination_lon"] = _PLANE.to_lat_lon(destinations)
-    frame["duration_s"] = np.round(60 + driving_s * rng.lognormal(0, 0.15, len(hour)))
+    frame["duration_s"] = np.ceil(driving_s * rng.lognormal(0, 0.22, len(hour)))
     return frame
 
 

@@ -1,8 +1,8 @@
-"""Calling a policy or a rebalancer, and checking what it answers."""
+"""Calling a policy or another plug-in, and checking what it answers."""
 
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ class _BadAnswerError(Exception):
 
 @dataclass(frozen=True)
 class Decider:
-    """A policy or a rebalancer, with the title that errors should use."""
+    """A policy or another plug-in, with the title that errors should use."""
 
     function: Callable[..., Any]
     title: str
@@ -44,6 +44,19 @@ class Decider:
         with _blaming(f"{self.title}, at {batch.time_s:g} s,"):
             drivers, targets = _two_arrays(self._call(batch), "driver indices and targets")
             return _indices(drivers, "driver", offered), _points(targets)
+
+    def chances(self, batch: Batch, riders: Indices, drivers: Indices) -> Floats:
+        """For each pair, the chance that its driver takes it."""
+        with _blaming(f"{self.title}, at {batch.time_s:g} s,"):
+            answer = self._call(batch, riders, drivers)
+            with suppress(TypeError, ValueError):
+                chances = np.broadcast_to(np.asarray(answer, float), len(riders))
+                if ((chances >= 0) & (chances <= 1)).all():
+                    return chances
+            raise _BadAnswerError(
+                f"returned {_shown(answer)}. Return a chance from 0 to 1, or true or false, for "
+                f"each of the {len(riders)} pairs."
+            )
 
     def _call(self, *arguments: object) -> object:
         try:
@@ -85,13 +98,18 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{where}"
 
 
+def _shown(answer: object) -> str:
+    return " ".join(repr(answer).split())[:60]
+
+
 def _two_arrays(answer: Any, wanted: str) -> tuple[NDArray[Any], NDArray[Any]]:
     try:
         first, second = (np.array(part) for part in answer)
         lengths = len(first), len(second)
     except (TypeError, ValueError):
-        shown = " ".join(repr(answer).split())[:60]
-        raise _BadAnswerError(f"returned {shown}. Return two sequences: {wanted}.") from None
+        raise _BadAnswerError(
+            f"returned {_shown(answer)}. Return two sequences: {wanted}."
+        ) from None
     if lengths[0] != lengths[1]:
         raise _BadAnswerError(
             f"returned {wanted} of lengths {lengths[0]} and {lengths[1]}. They must pair up."

@@ -37,8 +37,8 @@ class Columns:
         self.state = np.zeros(size, np.int8)
         self.booked = np.zeros(size, np.intp)
         """Riders aboard or still to be fetched."""
-        self.since_s, self.until_s = np.zeros((2, size))
-        """When the present leg began, and when it will really end."""
+        self.since_s, self.expected_s, self.until_s = np.zeros((3, size))
+        """When the present leg began, how long it should take, and when it will really end."""
         self.due_s = np.zeros(size)
         """When the last stop is expected to be reached."""
         self.idle_since_s, self.paid_s = np.zeros((2, size))
@@ -104,8 +104,9 @@ class Driver:
         self._begin(stop.state, stop.rider, due_s := now_s)
         for each in self.stops:
             due_s += each.expected_s
-        self._cells.until_s[self._number] = now_s + stop.seconds
-        self._cells.due_s[self._number] = due_s
+        number, cells = self._number, self._cells
+        cells.expected_s[number], cells.until_s[number] = stop.expected_s, now_s + stop.seconds
+        cells.due_s[number] = due_s
         return stop.seconds
 
     def _arrive(self, stop: Stop, now_s: float) -> None:

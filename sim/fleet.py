@@ -11,32 +11,36 @@ from ..policies.batch import Floats, Indices
 from .driver import Columns, Driver, Place, Stop
 from .log import CARRYING, IDLE, NOBODY, OFF_SHIFT, REPOSITIONING, TO_PICKUP, LegLog, State
 from .riders import Riders
-from .world import Rules, World
+from .world import SAME_INSTANT_S, Rules, Stream, World
+
+_RECENT_S = 1800.0
 
 
 class Fleet:
     """With n drivers on shift, those are drivers 0 to n − 1."""
 
-    def __init__(
-        self, env: simpy.Environment, world: World, rules: Rules, riders: Riders, places: Floats
-    ) -> None:
+    def __init__(self, env: simpy.Environment, world: World, rules: Rules, riders: Riders) -> None:
         self._env, self._world, self._rules, self._riders = env, world, rules, riders
-        self._router = world.travel.router
-        self.places = places
+        self.places = places = _first_places(world, rules)
         self.columns, self.log = Columns(places), LegLog()
         self._drivers = [
             Driver(env, number, place, self.columns, riders, self.log)
             for number, place in enumerate(_rows(places))
         ]
+        self.columns.idle_since_s[:] = env.now
         self._on_shift = len(places)
+        # Each driver's latest drive with nobody aboard, which may have to be broken off.
+        self._origins, self._targets = places.copy(), places.copy()
+        self._drive_s = np.zeros(len(places))
+        env.process(self._work_shifts())
 
     def offered(self) -> Indices:
         """Drivers with no rider, and those whose only rider gets out soon enough to chain."""
         booked, chain_s = self.columns.booked[: self._on_shift], self._rules.chain_s
         free = booked == 0
         if chain_s > 0:
-            last = (booked == 1) & (self.columns.state[: self._on_shift] == CARRYING)
-            free[last] = self.columns.until_s[: self._on_shift][last] <= self._env.now + chain_s
+            last = np.flatnonzero((booked == 1) & (self.columns.state[: len(booked)] == CARRYING))
+            free[last] = self._ride_ends_s(last) <= self._env.now + chain_s
         return np.flatnonzero(free)
 
     def standing(self) -> Indices:
@@ -44,9 +48,12 @@ class Fleet:
         return np.flatnonzero(self.columns.state == IDLE)
 
     def ready_s(self, drivers: Indices) -> Floats:
-        """How long offered drivers need before they can set off."""
-        left_s = self.columns.until_s[drivers] - self._env.now
-        return np.where(self.columns.booked[drivers], left_s, 0.0)
+        """How long offered drivers are thought to need before they can set off."""
+        ready_s = np.zeros(len(drivers))
+        if self._rules.chain_s:
+            chained = self.columns.booked[drivers] > 0
+            ready_s[chained] = self._ride_ends_s(drivers[chained]) - self._env.now
+        return ready_s
 
     def idle_s(self, drivers: Indices) -> Floats:
         """How long drivers have been on shift with no rider."""
@@ -65,40 +72,50 @@ class Fleet:
         others = np.ones(self._on_shift, bool)
         others[offered] = False
         drivers = np.flatnonzero(others)
-        places = self.places[drivers]
-        if (moving := self.columns.state[drivers] == REPOSITIONING).any():
-            places[moving] = self._legs(drivers[moving])[1]
+        moving = self.columns.state[drivers, None] == REPOSITIONING
+        places = np.where(moving, self._targets[drivers], self.places[drivers])
         return places, np.maximum(self.columns.due_s[drivers] - self._env.now, 0)
 
     def fetch(self, drivers: Indices, riders: Indices, drive_s: Floats, drive_m: Floats) -> None:
-        """Send drivers to their riders, after any ride that they have."""
-        requests, now_s = self._world.requests, self._env.now
-        pickup_s = now_s + self.ready_s(drivers) + drive_s
-        expected_s = self._riders.direct_s[riders] * self._world.hour_factor(pickup_s)
+        """Send drivers to their riders, after any ride that they have. `drive_s` is expected."""
+        requests, rules, everyone = self._world.requests, self._rules, self._riders
+        pickup_s = self._env.now + self.ready_s(drivers) + drive_s
+        expected_s = everyone.direct_s[riders] * self._world.hour_factor(pickup_s)
         recorded_s = requests.duration_s[riders]
-        ride_s = np.where(np.isnan(recorded_s), expected_s, recorded_s)
+        ride_s = np.where(np.isnan(recorded_s), expected_s * everyone.ride_luck[riders], recorded_s)
+        ride_s += everyone.boarding_s[riders]
+        expected_s += rules.expected_boarding_s
         origins, destinations = requests.pickups.origins[riders], requests.destinations[riders]
-        ride_m = self._riders.direct_m[riders]
+        real_drive_s, ride_m = drive_s * everyone.pickup_luck[riders], everyone.direct_m[riders]
         self._append(
             drivers,
-            _stops(TO_PICKUP, origins, drive_s, drive_s, drive_m, riders),
+            _stops(TO_PICKUP, origins, real_drive_s, drive_s, drive_m, riders),
             _stops(CARRYING, destinations, ride_s, expected_s, ride_m, riders),
         )
+        self._note_drives(drivers, origins, real_drive_s)
         self.places[drivers] = destinations
         self.columns.due_s[drivers] = pickup_s + expected_s
         self.columns.booked[drivers] += 1
+        if rules.pickup_patience_s < np.inf:
+            self._env.process(self._lose_late_pickups(drivers, riders))
 
     def reposition(self, drivers: Indices, targets: Floats) -> None:
         """Set drivers off to wait elsewhere. They stay on offer on the way."""
-        seconds, metres = self._router.legs(self.places[drivers], targets)
+        seconds, metres = self._world.travel.legs(self.places[drivers], targets)
         seconds = seconds * self._world.hour_factor(self._env.now)
         nobody = np.full(len(drivers), NOBODY)
         self._append(drivers, _stops(REPOSITIONING, targets, seconds, seconds, metres, nobody))
+        self._note_drives(drivers, targets, seconds)
 
-    def work_shifts(self) -> ProcessGenerator:
-        """The process that calls drivers in and sends them home, after any ride they have."""
-        for time_s, size in self._rules.shifts:
-            yield self._env.timeout(max(time_s - self._env.now, 0))
+    def track(self) -> None:
+        """Bring the places of the repositioning drivers up to date."""
+        if len(moving := np.flatnonzero(self.columns.state == REPOSITIONING)):
+            self.places[moving] = self._reached(moving)[0]
+
+    def _work_shifts(self) -> ProcessGenerator:
+        """Call drivers in and send them home, after any ride they have."""
+        for step, (time_s, size) in enumerate(self._rules.shifts):
+            yield self._env.timeout(max(time_s - self._env.now, 0) if step else 0)
             leaving, coming = np.arange(size, self._on_shift), np.arange(self._on_shift, size)
             self._append(leaving, [Stop(OFF_SHIFT, ())] * len(leaving))
             for number in coming.tolist():
@@ -109,10 +126,29 @@ class Fleet:
             self.columns.idle_since_s[coming] = time_s
             self._on_shift = size
 
-    def track(self) -> None:
-        """Bring the places of the repositioning drivers up to date."""
-        if len(moving := np.flatnonzero(self.columns.state == REPOSITIONING)):
-            self.places[moving] = self._reached(moving)[0]
+    def _lose_late_pickups(self, drivers: Indices, riders: Indices) -> ProcessGenerator:
+        """The riders whose car has not come in time give up, and its two stops are struck out."""
+        # A car that comes at the very last moment is in time.
+        yield self._env.timeout(self._rules.pickup_patience_s + SAME_INSTANT_S / 2)
+        late = np.isnan(self._riders.picked_up_s[riders])
+        drivers, riders, columns = drivers[late], riders[late], self.columns
+        on_the_way = drivers[columns.state[drivers] == TO_PICKUP]
+        self.places[drivers] = self._origins[drivers]
+        self._halt(on_the_way)
+        for number, rider in zip(drivers.tolist(), riders.tolist(), strict=True):
+            stops = self._drivers[number].stops
+            stops[:] = [stop for stop in stops if stop.rider != rider]
+        columns.booked[drivers] -= 1
+        columns.due_s[drivers] = columns.since_s[drivers] + columns.expected_s[drivers]
+        columns.idle_since_s[on_the_way] = self._env.now
+
+    def _ride_ends_s(self, drivers: Indices) -> Floats:
+        """When the dispatcher thinks that these drivers' present rides will end."""
+        if self._rules.rides_end_as_known:
+            return self.columns.until_s[drivers]
+        since_s = self.columns.since_s[drivers]
+        expected_s, gone_s = self.columns.expected_s[drivers], self._env.now - since_s
+        return since_s + likely_duration_s(expected_s, gone_s, self._rules.noise)
 
     def _append(self, drivers: Indices, *stops: list[Stop]) -> None:
         """Add a stop from each list to each driver's. A drive to wait elsewhere gives way."""
@@ -124,8 +160,12 @@ class Fleet:
             if state == IDLE:
                 driver.call()
 
+    def _note_drives(self, drivers: Indices, targets: Floats, seconds: Floats) -> None:
+        self._origins[drivers], self._targets[drivers] = self.places[drivers], targets
+        self._drive_s[drivers] = seconds
+
     def _halt(self, drivers: Indices) -> None:
-        """Drop the stop that these drivers are driving to, where they have got to."""
+        """Drop the stop that these empty cars are driving to, where they have got to."""
         if not len(drivers):
             return
         places, shares = self._reached(drivers)
@@ -134,20 +174,39 @@ class Fleet:
             self._drivers[number].interrupt(*where)
 
     def _reached(self, drivers: Indices) -> tuple[Floats, Floats]:
-        """Where drivers on the road are now, and the share of their legs that is behind them."""
-        origins, targets, total_s = self._legs(drivers)
-        elapsed_s = self._env.now - self.columns.since_s[drivers]
+        """Where empty cars on the road are now, and the share of the way that is behind them."""
+        elapsed_s, total_s = self._env.now - self.columns.since_s[drivers], self._drive_s[drivers]
         shares = np.divide(elapsed_s, total_s, np.ones(len(drivers)), where=elapsed_s < total_s)
-        return self._router.along(origins, targets, shares), shares
+        return self._world.travel.along(self._origins[drivers], self._targets[drivers], shares)
 
-    def _legs(self, drivers: Indices) -> tuple[Floats, Floats, Floats]:
-        """Where the present legs of drivers on the road begin and end, and how long they take."""
-        on_the_road = [self._drivers[number] for number in drivers.tolist()]
-        return (
-            np.array([driver.place for driver in on_the_road]),
-            np.array([driver.stops[0].place for driver in on_the_road]),
-            np.array([driver.stops[0].seconds for driver in on_the_road]),
-        )
+
+def likely_duration_s(expected_s: Floats, gone_s: Floats, noise: float) -> Floats:
+    """The median duration of rides that were expected to take so long and are not yet over.
+
+    It takes durations to be log-logistic, which has this in closed form and a long tail.
+    """
+    longer_s = np.maximum(np.maximum(expected_s, gone_s), SAME_INSTANT_S)
+    if not noise:
+        return longer_s
+    shape = np.pi / (noise * np.sqrt(3))
+    odds = (expected_s / longer_s) ** shape + 2 * (gone_s / longer_s) ** shape
+    return np.asarray(longer_s * odds ** (1 / shape))
+
+
+def _first_places(world: World, rules: Rules) -> Floats:
+    """Where each driver first comes on shift."""
+    # Drawn with replacement, so that a larger fleet is the smaller one and some more.
+    drawn = rules.rng(Stream.FLEET).integers(len(world.start_places), size=rules.drivers)
+    places = world.start_places[drawn]
+    if rules.world == "real":
+        # Those who start later do so where riders have been lately.
+        chance, at_work = rules.rng(Stream.LATE_STARTS).random(len(places)), rules.shifts[0][1]
+        for time_s, size in rules.shifts:
+            recent = world.requests.pickups.between(time_s - _RECENT_S, time_s)
+            if len(recent):
+                places[at_work:size] = recent[(chance[at_work:size] * len(recent)).astype(int)]
+            at_work = max(at_work, size)
+    return places
 
 
 def _stops(state: State, places: Floats, *columns: Floats | Indices) -> list[Stop]:

@@ -13,6 +13,7 @@ from ..policies.batch import Indices
 from ..scenarios.readers.plane import Plane
 
 NOBODY = -1
+CANCEL_REASONS = ["no_match", "late_pickup"]
 _pack = Struct("7d").pack
 
 
@@ -56,6 +57,8 @@ class BatchRow(NamedTuple):
     hedge: str | None = None
     guarantee: str | None = None
     policy_cpu_s: float = 0.0
+    declined: int = 0
+    drifted: int = 0
 
 
 def batch_table(rows: list[BatchRow]) -> pd.DataFrame:

@@ -3,27 +3,37 @@
 import numpy as np
 import pandas as pd
 
-from ..policies.batch import Floats, Indices
+from ..policies.batch import Indices, Pairs
 from ..scenarios.demand import ENDS
-from .log import NOBODY, optional_ids
-from .world import SAME_INSTANT_S, World
+from .log import CANCEL_REASONS, NOBODY, optional_ids
+from .world import SAME_INSTANT_S, Rules, Stream, World
 
 
 class Riders:
-    """Every rider's state, in columns. A rider's number is the order of the request."""
+    """Every rider's state, in columns. A rider's number is the order of the request.
 
-    def __init__(self, world: World, patience_s: Floats) -> None:
-        self._world = world
-        requests = world.requests
+    What chance has in store for a rider is drawn here, so that it is the same under any policy.
+    """
+
+    def __init__(self, world: World, rules: Rules) -> None:
+        self._world, requests, count = world, world.requests, len(world.requests)
         self.requested_s = requests.pickups.requested_s
-        self.direct_s, self.direct_m = world.travel.router.legs(
+        self.direct_s, self.direct_m = world.travel.rides(
             requests.pickups.origins, requests.destinations
         )
         """The travel model's drive from each origin to its destination."""
+        self.pickup_luck, self.ride_luck = (
+            rules.rng(Stream.LUCK).lognormal(0, rules.noise, (count, 2)).T
+        )
+        """The real time over the expected, for the drive to each rider and for the ride."""
+        self.boarding_s = np.full(count, rules.expected_boarding_s)
+        if rules.boarding_s == "recorded":
+            np.copyto(self.boarding_s, requests.boarding_s, where=~np.isnan(requests.boarding_s))
+        patience_s = rules.patience.draw(count, rules.rng(Stream.PATIENCE))
         self._gives_up_s = self.requested_s + patience_s
         self._released = 0
         self.waiting: Indices = np.empty(0, np.intp)
-        count = len(self.requested_s)
+        self._declined: Indices = np.empty((0, 2), np.intp)
         self._driver = np.full(count, NOBODY, np.intp)
         self._matched_s, self.picked_up_s, self.dropped_off_s = np.full((3, count), np.nan)
 
@@ -34,11 +44,25 @@ class Riders:
         self._released = released
         self.waiting = queue[self._gives_up_s[queue] > now_s]
 
-    def match(self, riders: Indices, drivers: Indices, now_s: float) -> None:
-        """Take riders out of the queue."""
+    def match(self, riders: Indices, drivers: Indices, now_s: float, patience_s: float) -> None:
+        """Take riders out of the queue. Their patience for the car begins."""
         self._driver[riders] = drivers
-        self._matched_s[riders] = now_s
+        self._matched_s[riders], self._gives_up_s[riders] = now_s, now_s + patience_s
         self.waiting = self.waiting[self._driver[self.waiting] == NOBODY]
+
+    def decline(self, riders: Indices, drivers: Indices) -> None:
+        """These riders stay in the queue, and are not offered to these drivers again."""
+        still_waiting = self._declined[np.isin(self._declined[:, 0], self.waiting)]
+        self._declined = np.vstack([still_waiting, np.column_stack([riders, drivers])])
+
+    def declined_by(self, offered: Indices) -> Pairs:
+        """The declined pairs, as indices into the queue and into the offered drivers."""
+        riders, drivers = self._declined.T
+        if len(riders):
+            riders, drivers = self._declined[
+                np.isin(riders, self.waiting) & np.isin(drivers, offered)
+            ].T
+        return self.waiting.searchsorted(riders), offered.searchsorted(drivers)
 
     @property
     def settled(self) -> bool:
@@ -47,11 +71,12 @@ class Riders:
 
     def table(self) -> pd.DataFrame:
         """The rider log."""
-        requests, cancelled = self._world.requests, self._driver == NOBODY
+        world, requests, cancelled = self._world, self._world.requests, np.isnan(self.picked_up_s)
         outcomes = pd.Index(["served", "cancelled"])
+        reasons = np.where(cancelled, self._driver != NOBODY, -1)
         columns = {
             "rider": np.arange(len(cancelled)),
-            "counted": self.requested_s >= self._world.warmup_s,
+            "counted": (self.requested_s >= world.warmup_s) & (self.requested_s < world.duration_s),
             "outcome": pd.Categorical.from_codes(cancelled.astype(np.int8), outcomes),
             "driver": optional_ids(self._driver),
             "requested_s": self.requested_s,
@@ -62,5 +87,6 @@ class Riders:
             "wait_s": self.picked_up_s - self.requested_s,
             **dict(zip(ENDS, requests.ends.T, strict=True)),
             "source_row": optional_ids(requests.source_rows),
+            "cancel_reason": pd.Categorical.from_codes(reasons, pd.Index(CANCEL_REASONS)),
         }
         return pd.DataFrame(columns)

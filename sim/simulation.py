@@ -15,10 +15,20 @@ from .answers import Decider, PolicyError, checked_pairs
 from .fleet import Fleet
 from .log import BatchRow, Log, batch_table
 from .riders import Riders
-from .world import SAME_INSTANT_S, Rules, World
+from .world import SAME_INSTANT_S, Rules, Stream, World
 
-# Separate random streams, so that a policy's draws never change the fleet or the riders.
-_FLEET, _PATIENCE, _POLICY, _REBALANCER = range(4)
+# Drivers think about moving at most this often, so that short batches make them no more restless.
+_DRIFT_EVERY_S = 60.0
+# A driver whom the rebalancer has moved does not drift off for this long after arriving.
+_OBEYS_S = 600.0
+
+
+class Parts(NamedTuple):
+    """Who else decides, beside the policy. Each is named as its setting."""
+
+    rebalancer: Decider | None = None
+    idle: Decider | None = None
+    accept: Decider | None = None
 
 
 class _Question(NamedTuple):
@@ -35,16 +45,17 @@ class Simulation:
     Call `observe` and `step` in turns until `observe` returns None, and then `log`.
     """
 
-    def __init__(self, world: World, rules: Rules, rebalancer: Decider | None = None) -> None:
-        limits.check_run(rules.drivers, len(world.requests), world.duration_s / rules.batch_s)
-        self._world, self._rules, self._rebalancer = world, rules, rebalancer
-        self._env = env = simpy.Environment()
-        patience_s = rules.patience.draw(len(world.requests), self._rng(_PATIENCE))
-        self._riders = Riders(world, patience_s)
-        # Drawn with replacement, so that a larger fleet is the smaller one and some more.
-        drawn = self._rng(_FLEET).integers(len(world.start_places), size=rules.drivers)
-        self._fleet = Fleet(env, world, rules, self._riders, world.start_places[drawn])
-        env.process(self._fleet.work_shifts())
+    def __init__(self, world: World, rules: Rules, parts: Parts | None = None) -> None:
+        span_s = world.lead_in_s + world.last_request_s
+        limits.check_run(rules.drivers, len(world.requests), span_s / rules.batch_s)
+        self._world, self._rules, self._parts = world, rules, parts or Parts()
+        self._env = simpy.Environment(0 - world.lead_in_s)
+        self._riders = Riders(world, rules)
+        self._fleet = Fleet(self._env, world, rules, self._riders)
+        self._first_batch = -int(world.lead_in_s // rules.batch_s)
+        self._obeys_until_s = np.full(rules.drivers, -np.inf)
+        self._appeal = rules.rng(Stream.RIDER_APPEAL).random(len(world.requests))
+        self._mood = rules.rng(Stream.DRIVER_MOOD).random(rules.drivers)
         self._rows: list[BatchRow] = []
         self._question: _Question | None = None
         self._over = False
@@ -62,7 +73,9 @@ class Simulation:
             offered = self._fleet.offered()
             if len(self._riders.waiting) and len(offered):
                 # A thread's own clock, as a Dask worker may carry out several runs at once.
-                self._question = _Question(self._batch(offered, _POLICY), offered, thread_time())
+                self._question = _Question(
+                    self._batch(offered, Stream.POLICY), offered, thread_time()
+                )
             else:
                 self._close(BatchRow(self._now_s, len(self._riders.waiting), len(offered)))
         return self._question.batch if self._question else None
@@ -77,9 +90,10 @@ class Simulation:
         (batch, offered, asked_at_cpu_s), waiting = self._question, self._riders.waiting
         cpu_s = thread_time() - asked_at_cpu_s
         rows, columns = checked_pairs(riders, drivers, len(waiting), len(offered))
+        matched, declined = self._match(batch, offered, rows, columns)
         self._question = None
-        matched = self._match(waiting[rows], offered[columns])
-        row = BatchRow(self._now_s, len(waiting), len(offered), matched, len(rows) - matched)
+        counts = len(waiting), len(offered), matched, len(rows) - matched - declined
+        row = BatchRow(self._now_s, *counts, declined=declined)
         self._close(row._replace(hedge=batch.hedge, guarantee=batch.guarantee, policy_cpu_s=cpu_s))
 
     def log(self) -> Log:
@@ -99,7 +113,7 @@ class Simulation:
     @property
     def _now_s(self) -> float:
         """The time of the batch at hand."""
-        return len(self._rows) * self._rules.batch_s
+        return (self._first_batch + len(self._rows)) * self._rules.batch_s
 
     def _run_until(self, now_s: float) -> None:
         """A batch comes last at its instant: after drop-offs, requests and cancellations."""
@@ -115,43 +129,72 @@ class Simulation:
 
     def _close(self, row: BatchRow) -> None:
         """End a batch. After the last, the drivers finish what they have."""
-        self._rows.append(row._replace(repositioned=self._rebalance()))
-        if row.time_s >= self._world.duration_s and self._riders.settled:
+        if row.time_s < self._world.last_request_s:
+            row = row._replace(repositioned=self._rebalance(), drifted=self._drift())
+        self._rows.append(row)
+        if row.time_s >= self._world.last_request_s and self._riders.settled:
             self._env.run()
             self._over = True
 
-    def _match(self, riders: Indices, drivers: Indices) -> int:
-        """Carry out the pairs that are within reach, and count them."""
-        if not len(riders):
-            return 0
-        world, fleet, now_s = self._world, self._fleet, self._now_s
+    def _match(
+        self, batch: Batch, offered: Indices, rows: Indices, columns: Indices
+    ) -> tuple[int, int]:
+        """Put the pairs within reach to their drivers. Counts those taken and those declined."""
+        if not len(rows):
+            return 0, 0
+        world, fleet, rules, now_s = self._world, self._fleet, self._rules, self._now_s
+        riders, drivers = self._riders.waiting[rows], offered[columns]
         origins = world.requests.pickups.origins[riders]
-        drive_s, drive_m = world.travel.router.legs(fleet.places[drivers], origins)
+        drive_s, drive_m = world.travel.legs(fleet.places[drivers], origins)
         drive_s = drive_s * world.hour_factor(now_s)
-        near = fleet.ready_s(drivers) + drive_s <= self._rules.max_pickup_s
-        riders, drivers = riders[near], drivers[near]
-        self._riders.match(riders, drivers, now_s)
-        fleet.fetch(drivers, riders, drive_s[near], drive_m[near])
+        taken = asked = fleet.ready_s(drivers) + drive_s <= rules.max_pickup_s
+        if self._parts.accept:
+            barred_rows, barred_columns = self._riders.declined_by(offered)
+            width = len(offered)
+            asked &= ~np.isin(rows * width + columns, barred_rows * width + barred_columns)
+            # The sum is a draw of the pair's own, whichever policy proposes it and when.
+            draws, taken = (self._appeal[riders] + self._mood[drivers]) % 1, asked.copy()
+            if asked.any():
+                chances = self._parts.accept.chances(batch, rows[asked], columns[asked])
+                taken[asked] = draws[asked] < chances
+            self._riders.decline(riders[asked & ~taken], drivers[asked & ~taken])
+        self._riders.match(riders[taken], drivers[taken], now_s, rules.pickup_patience_s)
+        fleet.fetch(drivers[taken], riders[taken], drive_s[taken], drive_m[taken])
         self._let_drivers_set_off()
-        return len(riders)
+        return int(taken.sum()), int(asked.sum() - taken.sum())
 
     def _rebalance(self) -> int:
-        """Let the rebalancer move standing drivers while requests still come, and count them."""
-        if self._rebalancer is None or self._now_s >= self._world.duration_s:
+        """Let the rebalancer move standing drivers, and count them."""
+        if not self._parts.rebalancer or not len(standing := self._fleet.standing()):
+            return 0
+        batch = self._batch(standing, Stream.REBALANCER)
+        moved = self._move(standing, *self._parts.rebalancer.moves(batch))
+        self._obeys_until_s[moved] = self._fleet.columns.due_s[moved] + _OBEYS_S
+        return len(moved)
+
+    def _drift(self) -> int:
+        """Let standing drivers move of their own accord, on their own experience."""
+        every = -(-_DRIFT_EVERY_S // self._rules.batch_s)
+        if not self._parts.idle or (self._first_batch + len(self._rows)) % every:
             return 0
         standing = self._fleet.standing()
-        if not len(standing):
+        if not len(free := standing[self._obeys_until_s[standing] <= self._now_s]):
             return 0
-        drivers, xy = self._rebalancer.moves(self._batch(standing, _REBALANCER))
-        if len(drivers):
-            self._fleet.reposition(standing[drivers], self._world.travel.router.locate(xy))
-            self._let_drivers_set_off()
-        return len(drivers)
+        batch = self._batch(free, Stream.DRIFT)
+        batch.expected = partial(self._world.experience.expected, self._now_s)
+        batch.interval_s *= every
+        return len(self._move(free, *self._parts.idle.moves(batch)))
 
-    def _batch(self, drivers: Indices, stream: int) -> Batch:
+    def _move(self, offered: Indices, chosen: Indices, xy: Floats) -> Indices:
+        if len(chosen):
+            self._fleet.reposition(offered[chosen], self._world.travel.router.locate(xy))
+            self._let_drivers_set_off()
+        return offered[chosen]
+
+    def _batch(self, drivers: Indices, stream: Stream) -> Batch:
         world, rules, riders, fleet = self._world, self._rules, self._riders, self._fleet
         now_s, waiting, ready_s = self._now_s, riders.waiting, fleet.ready_s(drivers)
-        hour_factor = float(world.hour_factor(now_s))
+        hour_factor, barred = float(world.hour_factor(now_s)), riders.declined_by(drivers)
         return Batch(
             riders=world.requests.pickups.origins[waiting],
             drivers=fleet.places[drivers],
@@ -169,21 +212,19 @@ class Simulation:
             time_s=now_s,
             interval_s=rules.batch_s,
             max_pickup_s=rules.max_pickup_s,
-            metric=world.travel.router.metric
+            barred=barred,
+            metric=world.travel.metric
             and rules.max_pickup_s == np.inf
-            and not ready_s.any(),
-            seed=(*rules.seed, stream, len(self._rows)),
+            and not (ready_s.any() or len(barred[0])),
+            seed=(*rules.seed, int(stream), len(self._rows)),
         )
 
     def _travel_s(self, hour_factor: float, origins: Floats, destinations: Floats) -> Floats:
         limits.check_pairs(len(destinations), len(origins))
-        seconds = self._world.travel.router.matrix(origins, destinations)
+        seconds = self._world.travel.matrix(origins, destinations)
         if hour_factor != 1:
             seconds *= hour_factor
         return seconds
-
-    def _rng(self, stream: int) -> np.random.Generator:
-        return np.random.default_rng([*self._rules.seed, stream])
 
 
 def play(

@@ -1,4 +1,4 @@
-"""`hailsim compare`, `size`, `report` and `study`. Each imports its work only when it runs."""
+"""The commands that simulate, and `report`. Each imports its work only when it runs."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +11,9 @@ from .flags import SettingsCommand, json_flag, out_flag
 _SETTINGS = "hailsim.runs.settings.model:Settings"
 _formats_flag = click.option(
     "--formats", metavar="LIST", default="png", help="Also save the dashboard as pdf or svg. [png]"
+)
+_dashboards_flag = click.option(
+    "--dashboards/--no-dashboards", default=True, help="Draw dashboard.png and report.html. [on]"
 )
 
 
@@ -30,9 +33,7 @@ def _work_flags(command: Callable[..., None]) -> Callable[..., None]:
 @click.command("compare", cls=SettingsCommand, model=_SETTINGS, without=["target"])
 @_work_flags
 @_formats_flag
-@click.option(
-    "--dashboards/--no-dashboards", default=True, help="Draw dashboard.png and report.html. [on]"
-)
+@_dashboards_flag
 def compare_command(as_json: bool, **flags: Any) -> None:
     """Simulate dispatch policies on TRIPS and compare their waits.
 
@@ -51,6 +52,24 @@ def compare_command(as_json: bool, **flags: Any) -> None:
         if as_json or len(results.summary):
             print_results(results, as_json)
         raise
+
+
+@click.command("validate", cls=SettingsCommand, model=_SETTINGS, without=["target"])
+@click.option("--policies", multiple=True, metavar="LIST", help="As for compare. [greedy]")
+@click.option("--duration", metavar="TIME", help="How long the window lasts. [a whole day]")
+@_work_flags
+@_formats_flag
+@_dashboards_flag
+def validate_command(as_json: bool, **flags: Any) -> None:
+    """Set the simulated city beside what TRIPS recorded: ride times, waits and vacant cars.
+
+    Where waits are recorded and the fleet is not fixed, it fits --supply to their mean. The
+    experiment.toml that it writes is for `hailsim compare --config`.
+    """
+    from ..validating import validate
+    from .printing import print_validation
+
+    print_validation(validate(**flags), as_json)
 
 
 @click.command("size", cls=SettingsCommand, model=_SETTINGS)

@@ -56,11 +56,22 @@ def in_order(model: "type[ReadOptions]") -> dict[str, Any]:
 
 def shown_default(model: "type[ReadOptions]", name: str) -> str:
     """A setting's default as a user would type it, or in words."""
-    value = model().model_dump(mode="json")[name]
+    setting = model.declared()[name]
+    if setting.real is not None:
+        return f"{_typed(setting.real)}; textbook: {_typed(setting.textbook)}"
+    return setting.default or _typed(model().model_dump(mode="json")[name])
+
+
+def _typed(value: object) -> str:
     if isinstance(value, bool):
-        value = "on" if value else "off"
-    typed = ",".join(map(str, value)) if isinstance(value, list) else value
-    return model.declared()[name].default or ("" if typed is None else str(typed))
+        return "on" if value else "off"
+    return (
+        ",".join(map(str, value))
+        if isinstance(value, list)
+        else ""
+        if value is None
+        else str(value)
+    )
 
 
 def meaning(model: "type[ReadOptions]", name: str) -> str:

@@ -4,7 +4,13 @@ from typing import Any
 
 import click
 
-from .experiments import compare_command, report_command, size_command, study_command
+from .experiments import (
+    compare_command,
+    report_command,
+    size_command,
+    study_command,
+    validate_command,
+)
 from .inspect import inspect_command
 from .solve import solve_command
 
@@ -34,6 +40,7 @@ def main() -> None:
 
 
 main.add_command(compare_command)
+main.add_command(validate_command)
 main.add_command(report_command)
 main.add_command(inspect_command)
 main.add_command(size_command)

@@ -8,8 +8,11 @@ from typing import Any
 import click
 import pandas as pd
 
-from ..results.results import Results
+from ..results.checks import TITLES
+from ..results.console import command_line
+from ..results.results import SETTINGS_FILE, Results
 from ..sizing import Sizing
+from ..validating import Validation
 
 _COLUMNS: dict[str, tuple[str, str]] = {
     "riders": ("riders", ",.0f"),
@@ -42,16 +45,44 @@ def print_results(results: Results, as_json: bool) -> None:
         )
         return
     data = "the synthetic city" if results.inputs["synthetic"] else "your trips"
+    peak = "up to " if results.settings.get("shifts") else ""
     for case, runs in results.summary.groupby("case", sort=False):
         policies = runs.groupby("policy", sort=False)
         count = policies.size().max()
         title = [f"Waits on {data}", "one run" if count == 1 else f"mean of {count} runs"]
         title += [str(case)] if case else []
-        title += [] if "drivers" in str(case) else [f"{runs['drivers'].max():,} drivers"]
+        title += [] if "drivers" in str(case) else [f"{peak}{runs['drivers'].max():,} drivers"]
         title += ["ORACLE forecast"] if (runs["forecast"] == "oracle").any() else []
         click.echo(f"\n{', '.join(title)}")
         click.echo(_table(policies[[name for name in _COLUMNS if name != "wait_p90_s"]].mean()))
     click.echo(f"\n{results.verdict}\n\nResults are in {results.folder}")
+
+
+def print_validation(validation: Validation, as_json: bool) -> None:
+    """The checks but those by area, the verdict, and the settings to go on with."""
+    folder, checks = validation.results.folder, validation.checks
+    if as_json:
+        _print_json(
+            folder=str(folder),
+            settings=validation.results.settings,
+            fitted=validation.fitted,
+            checks=_records(checks),
+            summary=_records(validation.results.summary),
+            verdict=validation.verdict,
+        )
+        return
+    for (check, by), rows in checks[checks["by"] != "area"].groupby(["check", "by"], sort=False):
+        table = rows.set_index("group").rename_axis(None)[
+            ["count", "recorded", "simulated", "ratio"]
+        ]
+        click.echo(f"\n{TITLES[str(check)]}, by {by}")
+        formats = {"ratio": "{:.2f}".format, "count": "{:,}".format}
+        click.echo(table.to_string(float_format="{:,.0f}".format, formatters=formats, na_rep="-"))
+    again = command_line(["hailsim", "compare", "--config", str(folder / SETTINGS_FILE)])
+    click.echo(
+        f"\n{validation.verdict}\n\nResults are in {folder}. To compare policies in this city:\n"
+        f"  {again} --policies greedy,fair"
+    )
 
 
 def print_sizing(sizing: Sizing, as_json: bool) -> None:

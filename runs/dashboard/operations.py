@@ -54,7 +54,7 @@ def unmatched(view: View, ax: Axes) -> None:
     ax.set_title("The queue for a match")
     unit, longest = view.time_axis(ax, one_run=True), 0
     for policy, run in view.operations.items():
-        batches = run.batches[run.batches["time_s"] <= run.duration_s]
+        batches = run.batches[run.batches["time_s"].between(0, run.duration_s)]
         left = batches["waiting"] - batches["matched"]
         longest = max(longest, left.max())
         ax.plot(batches["time_s"] / unit.seconds, left, clip_on=False, **view.line(policy))

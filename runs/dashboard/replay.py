@@ -2,6 +2,7 @@
 
 import math
 from base64 import b64encode
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,10 @@ def _first_pair(view: View) -> list[int]:
 
 
 def _packed(log: Log, grid: WaitGrid, moments: Floats, allowance: float) -> dict[str, Any]:
-    legs, riders = log.drivers[log.drivers["start_s"] <= moments[-1]], log.riders
+    # What ended before the window or began after it is not shown.
+    legs = log.drivers[(log.drivers["start_s"] <= moments[-1]) & (log.drivers["end_s"] >= 0)]
+    asked_s, left_s = waiting_spans(log)
+    log = replace(log, riders=(riders := log.riders[(left_s >= 0) & (asked_s <= moments[-1])]))
     fleet = legs["driver"].nunique()
     size = (len(legs) + fleet) * _DRIVER_BYTES + len(riders) * _RIDER_BYTES
     every = math.ceil(max(size / allowance, fleet / _MOST_DRIVERS, 1))

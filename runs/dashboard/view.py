@@ -221,7 +221,7 @@ def _named_case(cases: list[str], wanted: str) -> str:
 def _operations(log: Log) -> Operations:
     # Means over whole batches: counts at single moments would show only the batches' rhythm.
     times_s = log.batches["time_s"].to_numpy()
-    inside = times_s[times_s < log.duration_s]
+    inside = times_s[(times_s >= 0) & (times_s < log.duration_s)]
     edges = np.append(inside[:: len(inside) // _MOST_SPANS + 1], log.duration_s)
     if len(edges) < _FEWEST_SPANS:
         edges = np.linspace(0, log.duration_s, _MOST_SPANS + 1)

@@ -4,16 +4,17 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import product
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 from ...scenarios import TripData, read_trips, synthetic_city
 from ...scenarios.demand import ForecastSource
 from ...scenarios.readers.inputs import TripSource, as_parquet
+from ...scenarios.travel import FittedTravel
 from ...sim import limits
 from ...sim.world import Rules, Shifts, World
 from ..results.console import say
@@ -22,15 +23,18 @@ from ..results.results import SETTINGS_FILE
 from ..settings.errors import SettingsError
 from ..settings.files import settings_from, to_toml
 from ..settings.model import MAX_RUNS, SWEEPS, Settings
-from ..settings.policy_names import OBJECT, labels
+from ..settings.policy_names import OBJECT
 from . import plugins
 from .run import Run
-from .shifts import read_shifts, scaled, shifts_from
+from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied
+from .travel import fit_travel
 from .windows import Day, choose_warmup, read_days
-from .worlds import build_worlds, fit_travel, sensible_fleet
+from .worlds import build_worlds, sensible_fleet
 
 Trips = TripSource | Sequence[TripSource] | None
 Function = Callable[..., Any]
+Adapt = Callable[[Settings, TripData, list[str]], Settings]
+"""Changes settings once the data is read, and adds notes on it."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,24 @@ class _Stage:
 
     day: Day
     worlds: dict[ForecastSource, World]
-    shifts: Shifts | None
+    profile: Profile | None
+    """The drivers on shift; with shifts by demand, the rides under way."""
+
+    def shifts(self, drivers: int | None, supply: float | None) -> Shifts:
+        if drivers:
+            return scaled(self.profile or ((0.0, 1.0),), drivers)
+        profile = self.profile or ()
+        return supplied(profile, supply) if supply else tuple((t, int(n)) for t, n in profile)
+
+
+class Recorded(NamedTuple):
+    """What the simulated city can be checked against."""
+
+    days: list[Day]
+    unseen: pd.DataFrame
+    """Trips that the travel model did not learn from, where that can be helped."""
+    traces: TripData
+    """Those of the shifts, else the trips, which may be traces too."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +75,22 @@ class Experiment:
     frames: dict[str, bytes]
     """Trips that were passed as DataFrames, as Parquet by file name, to save with the results."""
     policies: list[plugins.Plugin]
-    _rebalancer: plugins.Plugin | None
+    recorded: Recorded
+    reported: dict[str, Any]
+    """Figures that are saved as derived settings, but follow from the others."""
+    _parts: dict[str, plugins.Plugin]
     _stages: list[_Stage]
 
     @classmethod
-    def prepare(cls, trips: Trips, config: str | Path | None, given: Mapping[str, Any]) -> Self:
+    def prepare(
+        cls,
+        trips: Trips,
+        config: str | Path | None,
+        given: Mapping[str, Any],
+        *,
+        one_size: bool = False,
+        adapt: Adapt = lambda settings, _data, _notes: settings,
+    ) -> Self:
         """Validate the settings, load the policies, read the data and derive the rest."""
         sources = _listed(trips)
         frames = [source for source in sources if isinstance(source, pd.DataFrame)]
@@ -69,13 +101,28 @@ class Experiment:
             plugins.load(plugins.POLICY, spec, label, objects)
             for spec, label in zip(settings.policies, settings.labels, strict=True)
         ]
+        settings, stated = _without_reported(settings)
+        settings = settings.in_its_world(one_size=one_size)
         settings = settings.completed({"rebalance": bool(settings.rebalancer)})
-        rebalancer = _load_rebalancer(settings, objects)
+        parts = plugins.load_parts(settings, objects)
 
         synthetic = not frames and not settings.trips
         data = read_trips(synthetic_city() if synthetic else [*settings.trips, *frames], settings)
         notes = ["The trips are those of the built-in synthetic city."] if synthetic else []
-        settings, stages = _derive(data, settings, notes)
+        settings = adapt(settings, data, notes)
+        days = read_days(data, settings, notes)
+        settings, fitted, unseen = fit_travel(data, days, settings)
+        sizes, traces = None, None
+        if settings.shifts and settings.shifts != "demand":
+            sizes, traces = read_shifts(Path(settings.shifts), data, settings)
+        settings, stages = _derive(days, fitted, sizes, settings, notes)
+        reported = _reported(settings, fitted.speed_kmh, stages)
+        notes += [
+            f"The settings list `{name}` as derived, so it is worked out anew. To fix it at "
+            f"{settings.model_copy(update={name: value}).plain()[name]}, give --{name}."
+            for name, value in stated.items()
+            if reported.get(name) != value
+        ]
         inputs = {
             "synthetic": synthetic,
             "files": [str(file) for file in data.files],
@@ -86,7 +133,17 @@ class Experiment:
         }
         saved = {SAVED_TRIPS.format(digest(table)): table for table in map(as_parquet, frames)}
         name = "synthetic" if synthetic else "trips"
-        return cls(settings, name, inputs, saved, policies, rebalancer, stages)
+        return cls(
+            settings,
+            name,
+            inputs,
+            saved,
+            policies,
+            Recorded(days, unseen, traces or data),
+            reported,
+            parts,
+            stages,
+        )
 
     def runs(
         self, policies: Sequence[plugins.Plugin] = (), drivers: Sequence[int] = ()
@@ -109,6 +166,15 @@ class Experiment:
             if len(getattr(self.settings, key) or ()) > 1:
                 raise SettingsError(f"{who} cannot sweep --{key}. Give one value at a time.")
 
+    def with_supply(self, supply: float) -> Self:
+        """The same experiment with so many cars for each ride, as if that had been given."""
+        derived = tuple(name for name in self.settings.derived if name != "supply")
+        settings = self.settings.model_copy(update={"supply": supply, "derived": derived})
+        notes = {_on_shift(each, self.settings): _on_shift(each, settings) for each in self._stages}
+        inputs = self.inputs | {"assumed": [notes.get(n, n) for n in self.inputs["assumed"]]}
+        reported = _reported(settings, self.reported.get("speed"), self._stages)
+        return replace(self, settings=settings, inputs=inputs, reported=reported)
+
     def usual_fleet(self) -> int:
         """A fleet size that suits the demand of every start."""
         return _usual_fleet(self._stages)
@@ -117,9 +183,8 @@ class Experiment:
         self, case: Settings, swept: list[str], stage: _Stage, seed: int, policy: plugins.Plugin
     ) -> Run:
         values, typed = _single(dict(case)), _single(case.plain())
-        world, drivers = stage.worlds[values["forecast"]], values["drivers"]
-        shifts = stage.shifts or ((0.0, drivers),)
-        values["shifts"] = scaled(shifts, drivers) if drivers else shifts
+        world = stage.worlds[values["forecast"]]
+        values["shifts"] = stage.shifts(values["drivers"], values["supply"])
         # With the start in the seed, the runs of two days share no random numbers.
         values["seed"] = seed, int(digest(stage.day.label), 16)
         taken = {rule.name: values[rule.name.removesuffix("_s")] for rule in fields(Rules)}
@@ -137,10 +202,10 @@ class Experiment:
                 if setting.column
             },
             "patience_mean_s": rules.patience.mean_s,
-            "rebalancer": self._rebalancer.label if self._rebalancer else "",
+            "rebalancer": self._parts["rebalancer"].label if "rebalancer" in self._parts else "",
             "forecast": world.forecaster.source,
         }
-        return Run(columns, world, rules, policy, self._rebalancer)
+        return Run(columns, world, rules, policy, self._parts)
 
     def describe(self) -> None:
         """Say what was read and assumed, and what will be simulated."""
@@ -150,9 +215,9 @@ class Experiment:
         for note in inputs["assumed"]:
             say(note)
         say(
-            f"Simulating {typed['duration']} with a warm-up of {typed['warmup']}, batches of "
-            f"{', '.join(typed['batch'])}, patience of {', '.join(typed['patience'])} and "
-            f"{typed['travel']} travel{speed}."
+            f"Simulating {typed['duration']} of the {typed['world']} world, with a warm-up of "
+            f"{typed['warmup']}, batches of {', '.join(typed['batch'])}, patience of "
+            f"{', '.join(typed['patience'])} and {typed['travel']} travel{speed}."
         )
 
 
@@ -161,26 +226,52 @@ def _single(values: dict[str, Any]) -> dict[str, Any]:
     return values | {key: values[key][0] for key in SWEEPS if values.get(key)}
 
 
-def _derive(data: TripData, settings: Settings, notes: list[str]) -> tuple[Settings, list[_Stage]]:
-    days = read_days(data, settings, notes)
-    fitted = fit_travel(days, settings)
+def _without_reported(settings: Settings) -> tuple[Settings, dict[str, Any]]:
+    """Saved settings less the figures that they only report, and those figures."""
+    follows = {"drivers": settings.shifts == "demand", "speed": settings.learns}
+    stated = {name: getattr(settings, name) for name in settings.derived if follows.get(name)}
+    return settings.model_copy(update=dict.fromkeys(stated)), stated
+
+
+def _reported(settings: Settings, speed_kmh: float | None, stages: list[_Stage]) -> dict[str, Any]:
+    """The fleet's peak and the median speed, which programs expect among the settings."""
+    reported: dict[str, Any] = {"speed": speed_kmh} if settings.learns else {}
+    if settings.supply:
+        sizes = [size for stage in stages for _, size in stage.shifts(None, settings.supply)]
+        reported["drivers"] = (max(sizes),)
+    return reported
+
+
+def _derive(
+    days: list[Day],
+    fitted: FittedTravel,
+    sizes: "pd.Series[float] | None",
+    settings: Settings,
+    notes: list[str],
+) -> tuple[Settings, list[_Stage]]:
     notes += fitted.notes
     names = settings.labels
     derived = {
         "warmup": choose_warmup(days, settings, notes),
-        "speed": fitted.speed_kmh,
+        "speed": None if settings.learns else fitted.speed_kmh,
         "baseline": next((name for name in names if name.lower() == "greedy"), names[0]),
     }
     starts = {"start": tuple(day.label for day in days)}
     # A start that was given is saved in its plain spelling too.
     settings = settings.completed(derived | starts).model_copy(update=starts)
-    sizes = read_shifts(Path(settings.shifts), data, settings) if settings.shifts else None
     stages = []
     for day in days:
-        worlds = build_worlds(day, fitted.travel, settings, notes)
-        shifts = None if sizes is None else _shifts(sizes, day, settings, notes)
-        stages.append(_Stage(day, worlds, shifts))
-    if settings.drivers is None and sizes is None:
+        profile: Profile | None = None
+        if settings.shifts:
+            profile = (
+                rides_under_way(day, fitted.travel)
+                if sizes is None
+                else shifts_from(sizes, day, notes)
+            )
+        stages.append(_Stage(day, build_worlds(day, fitted.travel, settings, notes), profile))
+        if settings.shifts:
+            notes.append(_on_shift(stages[-1], settings))
+    if not settings.drivers and not settings.shifts:
         drivers = _usual_fleet(stages)
         settings = settings.completed({"drivers": (drivers,)})
         notes.append(
@@ -194,17 +285,20 @@ def _usual_fleet(stages: list[_Stage]) -> int:
     return max(sensible_fleet(next(iter(stage.worlds.values()))) for stage in stages)
 
 
-def _shifts(sizes: "pd.Series[float]", day: Day, settings: Settings, notes: list[str]) -> Shifts:
-    shifts = shifts_from(sizes, day.start, settings.duration, notes)
-    counts = [size for _, size in shifts]
-    if not max(counts):
+def _on_shift(stage: _Stage, settings: Settings) -> str:
+    label = stage.day.label
+    if settings.shifts == "demand" and settings.drivers:
+        return f"{label}: the fleet follows the rides under way, with --drivers at its peak."
+    sizes = [size for _, size in stage.shifts(None, settings.supply)]
+    if not max(sizes):
         raise SettingsError(
-            f"{settings.shifts} has no drivers on shift in the window from {day.label}. "
+            f"{settings.shifts} has no drivers on shift in the window from {label}. "
             "Choose another --start, or mend the file."
         )
-    scaling = ", scaled so that the peak is --drivers" if settings.drivers else ""
-    notes.append(f"{day.label}: {min(counts):,} to {max(counts):,} drivers are on shift{scaling}.")
-    return shifts
+    how = ", scaled so that the peak is --drivers" if settings.drivers else ""
+    if settings.supply:
+        how = f", {settings.supply:g} for each ride under way. --supply or --drivers changes that"
+    return f"{label}: {min(sizes):,} to {max(sizes):,} drivers are on shift{how}."
 
 
 def _listed(trips: Trips) -> list[TripSource]:
@@ -242,15 +336,8 @@ def _without_objects(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
         policies = [named(policy, str(name)) for name, policy in policies.items()]
     elif isinstance(policies, list | tuple):
         policies = [named(policy) for policy in policies]
-    values = {"policies": named(policies), "rebalancer": named(given.get("rebalancer"))}
-    return {**given, **values}, objects
-
-
-def _load_rebalancer(settings: Settings, objects: dict[str, Function]) -> plugins.Plugin | None:
-    if not settings.rebalance:
-        return None
-    spec = settings.rebalancer or plugins.REBALANCER.built_in[0]
-    return plugins.load(plugins.REBALANCER, spec, labels((spec,))[0], objects)
+    values = {name: named(given.get(name)) for name in plugins.PARTS}
+    return {**given, **values, "policies": named(policies)}, objects
 
 
 @contextmanager
@@ -266,7 +353,7 @@ def opened(
 
     The default folder is named by the settings, so that the same command finds it again.
     """
-    settings = experiment.settings
+    settings = experiment.settings.completed(experiment.reported)
     # Relative to the settings file, which lies beside them.
     saved = to_toml(settings.model_copy(update={"trips": (*settings.trips, *experiment.frames)}))
     default = Path("results") / f"{kind}-{experiment.name}-{digest(saved)[:8]}"

@@ -1,4 +1,4 @@
-"""Finding a policy or a rebalancer by name, and packing it so that any worker can run it."""
+"""Finding a policy or another plug-in by name, and packing it so that any worker can run it."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -11,12 +11,13 @@ import cloudpickle
 from pydantic import TypeAdapter, ValidationError
 
 from ... import policies
+from ...policies.behaviour import logit, return_to_demand
 from ...scenarios.readers.errors import did_you_mean
 from ...sim.answers import Decider
 from ..results.folder import digest
 from ..settings.errors import SettingsError
-from ..settings.model import BUILT_IN_POLICIES
-from ..settings.policy_names import OBJECT, file_and_rest, split_options
+from ..settings.model import BUILT_IN_POLICIES, Settings
+from ..settings.policy_names import OBJECT, file_and_rest, labels, split_options
 from . import user_code
 
 Function = Callable[..., Any]
@@ -28,11 +29,23 @@ class Kind:
 
     noun: str
     entry_point_group: str
-    built_in: tuple[str, ...]
+    built_in: Mapping[str, Function | None]
+    """None is the word for having no such plug-in."""
+    arguments: int = 1
+    """How many come before its options."""
 
 
-POLICY = Kind("policy", "hailsim.policies", BUILT_IN_POLICIES)
-REBALANCER = Kind("rebalancer", "hailsim.rebalancers", ("follow_demand",))
+POLICY = Kind(
+    "policy", "hailsim.policies", {name: getattr(policies, name) for name in BUILT_IN_POLICIES}
+)
+PARTS = {
+    "rebalancer": Kind(
+        "rebalancer", "hailsim.rebalancers", {"follow_demand": policies.follow_demand}
+    ),
+    "idle": Kind("idle rule", "hailsim.idle", {"return": return_to_demand, "stay": None}),
+    "accept": Kind("acceptance rule", "hailsim.accept", {"all": None, "logit": logit}, 3),
+}
+"""The other kinds, by their settings."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +72,7 @@ def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> 
     found = _find(kind, target, objects)
     if not callable(found.function):
         raise SettingsError(f"The {kind.noun} {label} is not a function. Name one that is.")
-    options = _options(found.function, typed, label)
+    options = _options(found.function, typed, label, kind.arguments)
     try:
         payload = found.pickled_with(options)
     except Exception as error:
@@ -72,6 +85,17 @@ def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> 
     return Plugin(kind.noun, label, digest(label, found.source, state), payload)
 
 
+def load_parts(settings: Settings, objects: Mapping[str, Function]) -> dict[str, Plugin]:
+    """The plug-ins beside the policy that the settings ask for."""
+    specs = {name: getattr(settings, name) for name in PARTS}
+    specs["rebalancer"] = settings.rebalance and (settings.rebalancer or "follow_demand")
+    return {
+        name: load(PARTS[name], spec, labels((spec,))[0], objects)
+        for name, spec in specs.items()
+        if isinstance(spec, str) and PARTS[name].built_in.get(spec.lower(), load) is not None
+    }
+
+
 def _find(kind: Kind, target: str, objects: Mapping[str, Function]) -> user_code.Found:
     if target in objects:
         return user_code.of_object(objects[target])
@@ -82,7 +106,7 @@ def _find(kind: Kind, target: str, objects: Mapping[str, Function]) -> user_code
         )
     if target.lower() in kind.built_in:
         # Its source needs no digest here: all of hailsim's is in every run's name.
-        return user_code.Found(getattr(policies, target.lower()), "", [])
+        return user_code.Found(kind.built_in[target.lower()], "", [])
     if parts := file_and_rest(target):
         return user_code.in_file(*parts)
     module, _, attribute = _address(kind, target).partition(":")
@@ -108,11 +132,11 @@ def _address(kind: Kind, target: str) -> str:
     )
 
 
-def _options(function: Function, typed: dict[str, str], label: str) -> dict[str, Any]:
+def _options(function: Function, typed: dict[str, str], label: str, skipped: int) -> dict[str, Any]:
     """The typed options as values of the kind that the function's defaults have."""
     if not typed:
         return {}
-    parameters = list(inspect.signature(function).parameters.values())[1:]
+    parameters = list(inspect.signature(function).parameters.values())[skipped:]
     known = {each.name: each for each in parameters if each.kind is not each.VAR_KEYWORD}
     options = {}
     for key, text in typed.items():

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...sim import LimitError
 from ...sim.answers import PolicyError, describe
-from ...sim.simulation import Simulation, play
+from ...sim.simulation import Parts, Simulation, play
 from ...sim.world import Rules, World
 from ..results.folder import digest
 from ..results.metrics import run_metrics
@@ -36,20 +36,19 @@ class Run:
     world: World
     rules: Rules
     policy: Plugin
-    rebalancer: Plugin | None
+    parts: dict[str, Plugin]
 
     @cached_property
     def name(self) -> str:
         """The policy's name, and a hash of the settings, the trips and the code."""
-        parts = map(fingerprint, (self.world, self.rules, self.policy, self.rebalancer))
+        parts = map(fingerprint, (self.world, self.rules, self.policy, (*self.parts.items(),)))
         slug = re.sub(r"[^a-z0-9]+", "-", self.policy.label.lower())[:32].strip("-") or "run"
         return f"{slug}-{digest(own_source(), *parts)}"
 
     def simulation(self) -> Simulation:
         """The run at its start, for any policy to play."""
-        return Simulation(
-            self.world, self.rules, self.rebalancer.unpack() if self.rebalancer else None
-        )
+        parts = Parts(**{name: plugin.unpack() for name, plugin in self.parts.items()})
+        return Simulation(self.world, self.rules, parts)
 
 
 def fingerprint(value: object) -> str:
@@ -100,9 +99,10 @@ def carry_out(run: Run, show: Callable[[float], None] = lambda _share: None) -> 
 
 def _simulated(run: Run, show: Callable[[float], None]) -> dict[str, bytes]:
     run.world.travel.router.prepare()
-    policy, duration_s = run.policy.unpack(), run.world.duration_s
+    policy, before_s = run.policy.unpack(), run.world.lead_in_s
+    span_s = before_s + run.world.last_request_s
     # A thread's own clock, as a Dask worker may carry out several runs at once.
     began = time.thread_time()
-    log = play(run.simulation(), policy, lambda time_s: show(time_s / duration_s))
+    log = play(run.simulation(), policy, lambda time_s: show((before_s + time_s) / span_s))
     cpu_s = time.thread_time() - began
     return run_files(log, run_metrics(log, run.world.travel.plane) | {"cpu_s": cpu_s})

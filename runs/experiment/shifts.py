@@ -1,5 +1,6 @@
-"""The fleet's size over the day, from a table or from GPS traces."""
+"""The fleet's size over the day: from the demand, from a table or from GPS traces."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -8,38 +9,72 @@ import numpy as np
 import pandas as pd
 
 from ...scenarios import DataError, TripData, read_trips
+from ...scenarios.demand import Requests
 from ...scenarios.readers.options import ReadOptions
 from ...scenarios.readers.tables import parse_numbers, parse_times, read_table
+from ...scenarios.travel import Travel
+from ...scenarios.travel.model import week_clock_s
 from ...sim.world import Shifts
+from .windows import Day
+
+Profile = tuple[tuple[float, float], ...]
+"""An amount from each time on."""
 
 _DAY = pd.Timedelta(days=1)
 _LARGEST_TABLE_BYTES = 5_000_000
+_STEP_S, _SHORTEST_SPAN_S, _SPAN_S, _ENOUGH_RIDES = 300.0, 900.0, (1800.0, 7200.0), 30
 
 
-def read_shifts(path: Path, trips: TripData, options: ReadOptions) -> "pd.Series[float]":
-    """Fleet sizes, indexed by the time from which each holds: a date and time, or a time of day."""
+def read_shifts(
+    path: Path, trips: TripData, options: ReadOptions
+) -> tuple["pd.Series[float]", TripData | None]:
+    """Fleet sizes by the date and time, or time of day, from which each holds; and any traces."""
     if not any(path.parent.glob(path.name)) and not path.exists():
-        raise DataError(f"There is no shifts file {path}. Check the path.")
+        raise DataError(f"There is no shifts file {path}. Check the path, or give --shifts demand.")
     small = path.is_file() and path.stat().st_size < _LARGEST_TABLE_BYTES
-    if path in trips.files and (sizes := trips.on_shift()) is not None:
-        return sizes.astype(float)
-    try:
-        sizes = read_trips(
-            path, timezone=options.timezone, date_order=options.date_order
-        ).on_shift()
-    except DataError:
-        if not small:
-            raise
-        return read_shift_table(path, options)
-    if sizes is None:
+    if path not in trips.files or trips.on_shift() is None:
+        try:
+            trips = read_trips(path, timezone=options.timezone, date_order=options.date_order)
+        except DataError:
+            if not small:
+                raise
+            return read_shift_table(path, options), None
+    if (sizes := trips.on_shift()) is None:
         raise DataError(f"{path} holds trips, which do not show who was at work. {LAYOUT}")
-    return sizes.astype(float)
+    return sizes.astype(float), trips
 
 
-def shifts_from(
-    sizes: "pd.Series[float]", start: pd.Timestamp, duration_s: float, notes: list[str]
-) -> Shifts:
+def rides_under_way(day: Day, travel: Travel) -> Profile:
+    """The work that has been coming in, as rides at once. It rests on the past alone.
+
+    Only where the data begins does it look a little ahead, for lack of anything else.
+    """
+    trips = Requests.of(day.trips, day.start, travel)
+    requested_s, ends_s = trips.pickups.requested_s, trips.ends_s(travel)
+    expected_s = travel.rides(trips.pickups.origins, trips.destinations)[0]
+    expected_s = expected_s * travel.hour_factor(week_clock_s(day.start) + requested_s)
+    recorded_s = np.where(np.isnan(trips.duration_s), expected_s, trips.duration_s)
+    profile = []
+    for time_s in np.arange(-day.lead_in_s, day.duration_s + day.run_on_s, _STEP_S).tolist():
+        until_s = max(time_s, requested_s[0] + _SHORTEST_SPAN_S)
+        last = requested_s.searchsorted(until_s, "right")
+        # A quiet stretch is judged over a longer time, so that chance does not empty the streets.
+        span_s = np.clip(until_s - requested_s[max(last - _ENOUGH_RIDES, 0)], *_SPAN_S)
+        recent = slice(requested_s.searchsorted(until_s - span_s), last)
+        so_far_s = np.maximum(expected_s[recent], time_s - requested_s[recent])
+        work_s = np.where(ends_s[recent] <= time_s, recorded_s[recent], so_far_s).sum()
+        profile.append((time_s, float(work_s / min(span_s, until_s - requested_s[0]))))
+    return tuple(profile)
+
+
+def supplied(profile: Profile, supply: float) -> Shifts:
+    """So many cars for each ride, and always one."""
+    return tuple((time_s, max(math.ceil(supply * rides), 1)) for time_s, rides in profile)
+
+
+def shifts_from(sizes: "pd.Series[float]", day: Day, notes: list[str]) -> Shifts:
     """The sizes on a run's clock. Dates that do not cover the window give a daily profile."""
+    start, first_s, duration_s = day.start, -day.lead_in_s, day.duration_s
     end = start + pd.Timedelta(seconds=duration_s)
     if isinstance(sizes.index, pd.DatetimeIndex) and not _covers(sizes, start):
         notes.append(f"The shifts do not cover {start:%Y-%m-%d}, so their average day is used.")
@@ -48,15 +83,15 @@ def shifts_from(
         days = pd.date_range(start.normalize() - _DAY, end.normalize())
         sizes = pd.concat([sizes.set_axis(day + sizes.index) for day in days])
     seconds = np.asarray((pd.DatetimeIndex(sizes.index) - start).total_seconds())
-    first = max(int(seconds.searchsorted(0, "right")) - 1, 0)
+    first = max(int(seconds.searchsorted(first_s, "right")) - 1, 0)
     later = slice(first + 1, int(seconds.searchsorted(duration_s)))
-    steps = [(0.0, sizes.iloc[first]), *zip(seconds[later], sizes.iloc[later], strict=True)]
+    steps = [(first_s, sizes.iloc[first]), *zip(seconds[later], sizes.iloc[later], strict=True)]
     return tuple((float(time_s), round(size)) for time_s, size in steps)
 
 
-def scaled(shifts: Shifts, drivers: int) -> Shifts:
+def scaled(shifts: Profile, drivers: int) -> Shifts:
     """The same profile with `drivers` at its peak."""
-    peak = max(size for _, size in shifts)
+    peak = max(size for _, size in shifts) or 1
     return tuple((time_s, round(size * drivers / peak)) for time_s, size in shifts)
 
 

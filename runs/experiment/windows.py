@@ -13,9 +13,10 @@ from ..settings.errors import SettingsError
 from ..settings.model import Settings
 from ..settings.values import format_seconds
 
-# Trips before the start place the fleet. Trips after the end of a history day's window feed the
-# forecast while the last riders wait.
-_MARGIN = pd.Timedelta(hours=1)
+MARGIN_S = 3600.0
+"""Of trips beyond a run's ends. Those before place the fleet, and those after the end of a history
+day feed the forecast while the last riders wait."""
+_LONGEST_RUN_ON_S = 3600.0
 _WARMUP_S = 900.0
 
 
@@ -24,11 +25,22 @@ class Day:
     """The trips of one start."""
 
     start: pd.Timestamp
-    riders: pd.DataFrame
-    lead_in: pd.DataFrame
-    """The trips requested in the hour before the start."""
+    duration_s: float
+    lead_in_s: float
+    run_on_s: float
+    trips: pd.DataFrame
+    """From two margins before the lead-in until requests stop."""
     history: dict[int, pd.DataFrame]
     """The same clock window on earlier days, by how many days back."""
+
+    def between(self, first_s: float, last_s: float) -> pd.DataFrame:
+        """The trips requested in a span of the run's clock."""
+        return _within(self.trips, _span(self.start, first_s, last_s))
+
+    @property
+    def riders(self) -> pd.DataFrame:
+        """The trips of the window itself."""
+        return self.between(0, self.duration_s)
 
     @property
     def label(self) -> str:
@@ -43,38 +55,51 @@ def format_start(start: pd.Timestamp) -> str:
 
 def read_days(data: TripData, settings: Settings, notes: list[str]) -> list[Day]:
     """The trips that each start needs, in one pass over the data."""
-    duration = pd.Timedelta(seconds=settings.duration)
+    duration_s, lead_in_s = settings.duration, settings.lead_in or 0.0
+    run_on_s = _run_on_s(settings)
     plans = [
-        (start, history_lags(data.hourly, (start, start + duration), settings.scenarios))
-        for start in _starts(data, settings, notes)
+        (start, history_lags(data.hourly, _span(start, 0, duration_s), settings.scenarios))
+        for start in starts_of(data, settings, notes)
     ]
 
-    def earlier(start: pd.Timestamp, lag: int) -> Window:
-        then = start - pd.Timedelta(days=lag)
-        return then, then + duration + _MARGIN
+    def own(start: pd.Timestamp, margins: int) -> Window:
+        return _span(start, -lead_in_s - margins * MARGIN_S, duration_s + run_on_s)
 
-    windows = [(start - _MARGIN, start + duration) for start, _ in plans]
+    def earlier(start: pd.Timestamp, lag: int) -> Window:
+        return _span(start - pd.Timedelta(days=lag), -lead_in_s, duration_s + run_on_s + MARGIN_S)
+
+    windows = [own(start, 1) for start, _ in plans]
     windows += [earlier(start, lag) for start, lags in plans for lag in lags]
-    trips = data.between(windows)
+    trips = data.between([*windows, *(own(start, 2) for start, _ in plans)])
     notes += [
         f"Warning: clocks went back at {hour:%Y-%m-%d %H:%M}, so that hour holds two hours of "
         "trips, and this experiment uses it. Choose another --start."
         for hour in data.doubled_hours()
         if any(first.floor("h") <= hour < last for first, last in windows)
     ]
-    days = [
-        Day(
-            start,
-            _within(trips, (start, start + duration)),
-            _within(trips, (start - _MARGIN, start)),
-            {lag: _within(trips, earlier(start, lag)) for lag in lags},
-        )
-        for start, lags in plans
-    ]
+    days = []
+    for start, lags in plans:
+        history = {lag: _within(trips, earlier(start, lag)) for lag in lags}
+        today = _within(trips, own(start, 2))
+        # Without earlier trips, the city would only stand still.
+        before_s = lead_in_s if len(_within(today, _span(start, -lead_in_s, 0))) else 0.0
+        days.append(Day(start, duration_s, before_s, run_on_s, today, history))
     for day in days:
         if day.riders.empty:
             raise SettingsError(_empty_window(data, day, settings))
     return days
+
+
+def _run_on_s(settings: Settings) -> float:
+    """Long enough for any rider's outcome, and the same under every policy."""
+    if not settings.run_on:
+        return 0.0
+    queue_s = max(each.mean_s * (1 if each.shape == "fixed" else 3) for each in settings.patience)
+    return min(queue_s + (settings.pickup_patience or 0.0), _LONGEST_RUN_ON_S)
+
+
+def _span(start: pd.Timestamp, first_s: float, last_s: float) -> Window:
+    return start + pd.Timedelta(seconds=first_s), start + pd.Timedelta(seconds=last_s)
 
 
 def choose_warmup(days: list[Day], settings: Settings, notes: list[str]) -> float:
@@ -97,7 +122,7 @@ def choose_warmup(days: list[Day], settings: Settings, notes: list[str]) -> floa
     return warmup_s
 
 
-def _starts(data: TripData, settings: Settings, notes: list[str]) -> list[pd.Timestamp]:
+def starts_of(data: TripData, settings: Settings, notes: list[str]) -> list[pd.Timestamp]:
     usual = data.usual_start()
     if settings.start is None:
         notes.append(

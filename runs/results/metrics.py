@@ -10,11 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ...scenarios.readers.plane import Floats, Plane
 from ...sim import Log
-from .places import by_area
+from .places import by_area, squares
+
+_PILE_M = 4000.0
+# In a smaller fleet than this, a few cars together are chance.
+_SMALL_FLEET = 50
 
 
 def gini(values: ArrayLike) -> float:
@@ -55,6 +59,7 @@ class Counted:
     @cached_property
     def repositioning_km(self) -> float:
         legs = self.legs("repositioning")
+        legs = legs[legs["start_s"] < self.log.duration_s]
         after = (legs["end_s"] - self.log.warmup_s) / (legs["end_s"] - legs["start_s"])
         return float(legs["distance_m"] @ after.clip(0, 1) / 1000)
 
@@ -80,6 +85,19 @@ class Counted:
         values = self.areas[column].dropna()
         return float(values.max() - values.min()) if len(values) > 1 else np.nan
 
+    def piled_up_share(self) -> float:
+        """The most that an area's standing cars exceed their due, at any of some moments."""
+        legs, idle = self.log.drivers, self.legs("idle")
+        areas, names = pd.factorize(squares(self._plane, idle, "from", _PILE_M))
+        pickups = pd.Series(squares(self._plane, self.riders, "origin", _PILE_M))
+        due = pickups.value_counts(normalize=True).reindex(names, fill_value=0).to_numpy()
+        at_work, most = legs[legs["state"] != "off_shift"], 0.0
+        for time_s in np.linspace(self.log.warmup_s, self.log.duration_s, 24, endpoint=False):
+            cars = np.bincount(areas[_under_way(idle, time_s)], minlength=len(names))
+            over = (cars - cars.sum() * due).max(initial=0)
+            most = max(most, over / max(_under_way(at_work, time_s).sum(), _SMALL_FLEET))
+        return most
+
     def batch_share(self, which: Callable[[pd.DataFrame], "pd.Series[bool]"]) -> float:
         """Of the batches that had both riders and drivers."""
         batches = self.log.batches[self.log.batches["time_s"] >= self.log.warmup_s]
@@ -91,9 +109,14 @@ class Counted:
         quarter = np.ceil(4 * batches["time_s"] / self.log.duration_s)
         left = batches["waiting"] - batches["matched"]
         third, last = left[quarter == 3].mean(), left[quarter == 4].mean()
-        arrivals = len(self.log.riders) / (quarter <= 4).sum()
+        inside = self.log.riders["requested_s"].between(0, self.log.duration_s)
+        arrivals = inside.sum() / quarter.between(0, 4).sum()
         # A rise of less than half a batch's arrivals, or of a handful of riders, is noise.
         return bool(last > 1.2 * third and last - third > max(5, arrivals / 2))
+
+
+def _under_way(legs: pd.DataFrame, time_s: float) -> NDArray[np.bool_]:
+    return (legs["start_s"].to_numpy() <= time_s) & (legs["end_s"].to_numpy() > time_s)
 
 
 class Metric(NamedTuple):
@@ -192,6 +215,10 @@ METRICS = {
     "queue_growing": Metric(
         Counted.queue_growing,
         "Whether clearly more riders were left waiting in the last quarter than in the third.",
+    ),
+    "piled_up_share": Metric(
+        Counted.piled_up_share,
+        "The largest share of the fleet that ever stands in one 4 km square beyond its share of the pickups.",
     ),
     "policy_cpu_s": Metric(
         lambda run: float(run.log.batches["policy_cpu_s"].sum()), "CPU time of the policy alone."

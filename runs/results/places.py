@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...scenarios.readers.plane import Plane
 
@@ -11,11 +12,18 @@ WELL_SAMPLED = 30
 """Riders that an area or a time slot needs before its figures are taken seriously."""
 
 
+def squares(plane: Plane, table: pd.DataFrame, end: str, size_m: float) -> NDArray[np.complex128]:
+    """The centre of the square that each row's `end` lies in, as metres east + north × 1j."""
+    cells = np.floor(plane.to_xy(table[f"{end}_lat"], table[f"{end}_lon"]) / size_m)
+    return np.asarray((cells + 0.5) * size_m @ np.array([1, 1j]))
+
+
 def by_area(riders: pd.DataFrame, plane: Plane, size_m: float = AREA_M) -> pd.DataFrame:
     """A row for each square of the plane with a pickup: its centre, and its riders' figures."""
-    cells = np.floor(plane.to_xy(riders["origin_lat"], riders["origin_lon"]) / size_m)
-    east_m, north_m = ((cells + 0.5) * size_m).T
-    table = _figures(riders.assign(east_m=east_m, north_m=north_m), ["east_m", "north_m"])
+    centres = squares(plane, riders, "origin", size_m)
+    table = _figures(
+        riders.assign(east_m=centres.real, north_m=centres.imag), ["east_m", "north_m"]
+    )
     lat, lon = plane.to_lat_lon(table[["east_m", "north_m"]].to_numpy(np.float64))
     table.insert(2, "lat", lat)
     table.insert(3, "lon", lon)

@@ -24,9 +24,10 @@ from .verdict import Verdict, judge
 
 SETTINGS_FILE = "experiment.toml"
 RECORD_FILE = "record.json"
+VALIDATION_FILE = "validation.txt"
 OUTPUTS = (
     *(SETTINGS_FILE, RECORD_FILE, "summary.csv", "comparisons.csv", "areas.csv", "times.csv"),
-    *("verdict.txt", "dashboard.*", "report.html"),
+    *("verdict.txt", "dashboard.*", "report.html", "validation.*"),
 )
 
 _FIRST_COLUMNS = [
@@ -159,7 +160,14 @@ def write_tables(results: Results) -> None:
     """Store the tables and the verdict for people and spreadsheets. Loading recomputes them."""
     for name in ("summary", "comparisons", "areas", "times"):
         write_atomically(results.folder / f"{name}.csv", csv_text(getattr(results, name)))
-    write_atomically(results.folder / "verdict.txt", f"{results.verdict}\n")
+    write_verdict(results)
+
+
+def write_verdict(results: Results) -> None:
+    """In the folder of a validation, its verdict comes first."""
+    file = results.folder / VALIDATION_FILE
+    validation = file.read_text(encoding="utf-8") + "\n" if file.is_file() else ""
+    write_atomically(results.folder / "verdict.txt", f"{validation}{results.verdict}\n")
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...sim import Log
+from ...sim.log import CANCEL_REASONS, Log
 
 _LOGS = ("riders", "drivers", "batches")
 _RECORD = "run.json"
@@ -38,12 +38,27 @@ def read_log(folder: Path) -> Log:
     """A run's logs."""
     record = json.loads((folder / _RECORD).read_bytes())
     riders, drivers, batches = (_read(folder / f"{name}.parquet") for name in _LOGS)
+    riders, batches = (
+        _in_version_2(riders),
+        batches.assign(**{name: 0 for name in ("declined", "drifted") if name not in batches}),
+    )
     return Log(riders, drivers, batches, record["warmup_s"], record["duration_s"])
 
 
 def read_riders(folder: Path) -> pd.DataFrame:
     """A run's rider log alone."""
-    return _read(folder / "riders.parquet")
+    return _in_version_2(_read(folder / "riders.parquet"))
+
+
+def _in_version_2(riders: pd.DataFrame) -> pd.DataFrame:
+    """In version 1 only unmatched riders cancelled, and their rows in the input are not known."""
+    if "cancel_reason" in riders:
+        return riders
+    reasons = pd.Series(CANCEL_REASONS[0], riders.index, pd.CategoricalDtype(CANCEL_REASONS))
+    return riders.assign(
+        source_row=pd.Series(index=riders.index, dtype="Int64"),
+        cancel_reason=reasons.where(riders["outcome"] == "cancelled"),
+    )
 
 
 def _packed(table: pd.DataFrame) -> bytes:

@@ -10,6 +10,7 @@ from .statistics import FEWEST_UNITS, JUDGED, family_size, unit_is_the_day
 
 _UNSERVED_GAP = 0.002
 _MOSTLY = 0.5
+_MANY_UNSERVED, _PILED_UP = 0.05, 0.2
 _FEWEST_RIDERS = 100
 _NAMES = {"wait_p99_s": "p99 wait", "wait_mean_s": "mean wait"}
 
@@ -176,5 +177,19 @@ def _warnings(runs: pd.DataFrame, figures: dict[str, dict[str, _Row]]) -> list[s
         warnings.append(
             f"The queue was still growing at the end under {', '.join(growing)}, so waits depend "
             "on the window's length. Try more --drivers or a longer --duration."
+        )
+    # What even the best policy cannot avoid is a trait of the city.
+    least = runs.groupby("policy")[["unserved_share", "piled_up_share"]].mean().min()
+    if least["unserved_share"] > _MANY_UNSERVED:
+        warnings.append(
+            f"This city is implausible: {least['unserved_share']:.0%} of the riders or more go "
+            "unserved, though the data's were all served. Raise --supply or --drivers, or check "
+            "it with `hailsim validate`."
+        )
+    if least["piled_up_share"] > _PILED_UP:
+        warnings.append(
+            f"This city is implausible: cars pile up. {least['piled_up_share']:.0%} of the fleet "
+            "comes to stand in one area, beyond what its riders need. Real drivers leave, as with "
+            "--idle return."
         )
     return warnings

@@ -15,7 +15,7 @@ from .errors import SettingsError
 from .model import Settings
 from .values import as_list
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of `experiment.toml` and of everything stored beside it."""
 
 
@@ -34,8 +34,17 @@ def settings_from(config: str | Path | None, given: Mapping[str, Any]) -> Settin
 def _overridden(saved: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     """The saved settings under the given ones, less what was derived from one that is replaced."""
     derived = [str(key) for key in as_list(saved.get("derived", [])) if str(key) not in values]
-    declared = Settings.declared().items()
-    stale = {key for key, each in declared if key in derived and values.keys() & {*each.rests_on}}
+    stale = {
+        key
+        for key, each in Settings.declared().items()
+        if key in derived
+        and values.keys() & {*each.rests_on, *["world"] * (each.textbook is not None)}
+    }
+    # Each of these sets the fleet's size, so one that is given displaces another that is saved.
+    if "drivers" in values or str(values.get("shifts", "demand")).lower() != "demand":
+        stale.add("supply")
+    if "supply" in values:
+        stale.add("drivers")
     kept = {key: value for key, value in saved.items() if key not in stale}
     return kept | values | {"derived": [key for key in derived if key not in stale]}
 
@@ -54,13 +63,14 @@ def read_toml(path: Path) -> dict[str, Any]:
     values = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
     if len(values) < len(table):
         raise SettingsError(f"{path} gives a setting twice, in two spellings. Remove one.")
-    version = values.pop("format_version", FORMAT_VERSION)
-    if str(version) != str(FORMAT_VERSION):
+    version = str(values.pop("format_version", FORMAT_VERSION))
+    if version not in ("1", str(FORMAT_VERSION)):
         raise SettingsError(
-            f"{path} has format version {version}, and this hailsim reads version "
+            f"{path} has format version {version}, and this hailsim reads versions up to "
             f"{FORMAT_VERSION}. Upgrade hailsim."
         )
-    return values
+    # Version 1 knew no other world than the textbook's.
+    return {"world": "textbook"} | values if version == "1" else values
 
 
 def to_toml(settings: Settings) -> str:

@@ -21,6 +21,8 @@ from .values import (
     Lower,
     PatienceText,
     Seconds,
+    TimeOrNever,
+    TimeOrRecorded,
     as_list,
     count_list,
     format_seconds,
@@ -28,7 +30,8 @@ from .values import (
 )
 
 MAX_RUNS = 100_000
-BUILT_IN_TRAVEL = ("straight", "manhattan")
+USUAL_SUPPLY = 2.4
+BUILT_IN_TRAVEL = ("learned", "straight", "manhattan")
 BUILT_IN_POLICIES = (
     *("nearest", "greedy", "bottleneck", "fair"),
     *("tsrmb", "budgeted", "tsrbb", "tssmb", "tsrm", "descent"),
@@ -38,7 +41,8 @@ _POLICIES = f"Names, name:key=value or file.py:callable. Built in: {', '.join(BU
 _first = partial(Setting, group="To begin with")
 _window = partial(Setting, group="What is judged")
 _service = partial(Setting, group="The service")
-_city = partial(Setting, group="The city")
+_people = partial(Setting, group="Riders and drivers")
+_travel = partial(Setting, group="Travel")
 
 
 class Settings(ReadOptions):
@@ -65,9 +69,17 @@ class Settings(ReadOptions):
     """How long the window lasts, warm-up included."""
     drivers: Annotated[
         Annotated[tuple[int, ...], BeforeValidator(count_list)] | None,
-        _first("N", "from the demand", sweeps=True, rests_on=("trips", "sample", "bbox", "shifts")),
+        _first(
+            "N",
+            "from the demand",
+            sweeps=True,
+            rests_on=("trips", "sample", "bbox", "shifts", "supply", "world"),
+        ),
     ] = None
     """The fleet's size; with --shifts, its peak."""
+    world: Annotated[Literal["real", "textbook"], Lower, _first("NAME")] = "real"
+    """A set of defaults: real, a city that behaves like the recorded one, or textbook, the
+    paper's model."""
 
     baseline: Annotated[
         str | None, _window("NAME", "greedy, else the first", rests_on=("policies",))
@@ -78,6 +90,12 @@ class Settings(ReadOptions):
         _window("TIME", "15m, at most a quarter of the duration", rests_on=("trips", "duration")),
     ] = None
     """The window's first part, whose riders are not counted."""
+    lead_in: Annotated[
+        Seconds | None, Field(le=86400), _window("TIME", real="1h", textbook="0s")
+    ] = None
+    """How long the city runs before the window, on the data's earlier trips."""
+    run_on: Annotated[bool | None, _window("", real=True, textbook=False)] = None
+    """Let requests go on after the window, until its last rider has an outcome."""
     seeds: Annotated[tuple[Annotated[int, Field(ge=0)], ...], _window("N", "3")] = (0, 1, 2)
     """How many runs of each start; or the seeds, such as 7,8,9."""
     target: Annotated[str | None, _window("LIMITS", "p95=5m,unserved=1%")] = None
@@ -107,24 +125,75 @@ class Settings(ReadOptions):
     scenarios: Annotated[int, Field(ge=1, le=52), _service("N")] = 2
     """How many earlier days or batches the forecast holds."""
 
-    world: Annotated[Literal["textbook"], Lower, _city("NAME")] = "textbook"
-    """textbook, the paper's model."""
     patience: Annotated[
-        tuple[PatienceText, ...], Durations, _city("TIME", sweeps=True, column="patience")
+        tuple[PatienceText, ...], Durations, _people("TIME", sweeps=True, column="patience")
     ] = (Patience(600.0),)
     """When an unmatched rider cancels. Also exponential:10m (the mean), uniform:5m:15m, or
     lognormal:10m:0.5 (the mean, and the logarithm's sigma)."""
-    shifts: Annotated[str | None, _city("FILE", holds="path")] = None
-    """The fleet over the day: a table, or GPS traces."""
-    travel: Annotated[str, _city("MODEL", holds="path", words=BUILT_IN_TRAVEL)] = "straight"
-    """straight, manhattan, or the path of roads or zone times."""
+    pickup_patience: Annotated[
+        TimeOrNever | None, _people("TIME", real="30m", textbook="never")
+    ] = None
+    """How long after the match a rider gives up on the car, or never."""
+    boarding: Annotated[TimeOrRecorded | None, _people("TIME", real="recorded", textbook="0s")] = (
+        None
+    )
+    """From the car's arrival until it sets off. recorded takes the data's times, else 60s."""
+    idle: Annotated[str | None, _people("RULE", holds="code", real="return", textbook="stay")] = (
+        None
+    )
+    """What idle drivers do: return to where the work is, stay, or file.py:callable."""
+    accept: Annotated[str, _people("RULE", holds="code")] = "all"
+    """Which matches drivers take: all, logit (fewer when far), or file.py:callable."""
+    shifts: Annotated[
+        str | None,
+        _people(
+            "FILE",
+            "demand, unless --drivers is given; textbook: none",
+            holds="path",
+            words=("demand",),
+            rests_on=("world", "drivers"),
+        ),
+    ] = None
+    """The fleet over the day: a table, GPS traces, or demand, which follows the rides."""
+    supply: Annotated[
+        float | None,
+        Field(gt=0, le=100),
+        _people("X", str(USUAL_SUPPLY), rests_on=("world", "drivers", "shifts")),
+    ] = None
+    """With --shifts demand, the cars on shift for each ride under way."""
+
+    travel: Annotated[
+        str | None,
+        _travel(
+            "MODEL",
+            "learned, else straight; textbook: straight",
+            holds="path",
+            words=BUILT_IN_TRAVEL,
+            rests_on=("world", "trips", "speed", "calibrate"),
+        ),
+    ] = None
+    """learned (from the recorded durations), straight, manhattan, or the path of roads or zone
+    times."""
+    calibrate: Annotated[
+        bool | None,
+        _travel("", "on for files; textbook: off", rests_on=("world", "trips", "travel", "speed")),
+    ] = None
+    """Fit the travel model's times to the recorded durations, as learned does."""
     speed: Annotated[
         Annotated[float, Field(ge=0.1, le=1e6)] | None,
-        _city("KMH", "from the recorded durations", rests_on=("trips", "travel")),
+        _travel("KMH", "from the recorded durations", rests_on=("trips", "travel", "calibrate")),
     ] = None
     """One speed, along the travel model's own distance."""
-    hourly_pace: Annotated[bool, _city("")] = False
-    """Let travel times follow the hour of the day, as recorded."""
+    hourly_pace: Annotated[bool, _travel("")] = False
+    """Let one speed, or a file's own times, follow the hour of the day."""
+    noise: Annotated[
+        float | None,
+        Field(ge=0, le=2),
+        _travel(
+            "X", "from the data; textbook: 0", textbook=0, rests_on=("trips", "travel", "speed")
+        ),
+    ] = None
+    """The spread of real around expected driving times: the sigma of their logarithm."""
 
     derived: tuple[str, ...] = ()
     """The settings that were not given but derived."""
@@ -152,9 +221,11 @@ class Settings(ReadOptions):
 
     @field_validator("travel")
     @classmethod
-    def _model_or_file(cls, travel: str) -> str:
-        if travel not in BUILT_IN_TRAVEL and not Path(travel).exists():
-            raise ValueError("give straight, manhattan, or the path of a road network that exists")
+    def _model_or_file(cls, travel: str | None) -> str | None:
+        if travel is not None and travel not in BUILT_IN_TRAVEL and not Path(travel).exists():
+            raise ValueError(
+                "give learned, straight, manhattan, or the path of a road network that exists"
+            )
         return travel
 
     @field_validator("seeds", mode="before")
@@ -168,7 +239,7 @@ class Settings(ReadOptions):
             raise ValueError(f"give a count from 1 to {MAX_RUNS}, or a list of seeds such as 7,8,9")
         return list(range(int(value)))
 
-    @field_validator("speed", mode="before")
+    @field_validator("speed", "supply", "noise", mode="before")
     @classmethod
     def _decimal_comma(cls, value: Any) -> Any:
         if isinstance(value, str) and value.count(",") == 1 and len(value.split(",")[1]) == 1:
@@ -196,7 +267,34 @@ class Settings(ReadOptions):
                 f"The baseline '{self.baseline}' is not among the policies. "
                 f"Choose one of: {', '.join(self.labels)}."
             )
+        given = {name for name, value in self if value is not None} - {*self.derived}
+        if "supply" in given and ("drivers" in given or self.shifts not in (None, "demand")):
+            other = "--drivers" if "drivers" in given else "a file of --shifts"
+            raise ValueError(f"--supply and {other} both set the fleet's size. Give only one.")
+        if "speed" in given and self.learns:
+            raise ValueError(
+                "Learned driving times have no one speed. Leave out --speed, or give --travel "
+                "straight and no --calibrate."
+            )
+        if self.travel == "learned" and self.calibrate is False and "calibrate" in given:
+            raise ValueError("--no-calibrate leaves nothing to learn. Give --travel straight.")
         return self
+
+    @property
+    def learns(self) -> bool:
+        """Whether driving times are fitted to the recorded durations."""
+        return self.travel == "learned" or bool(self.calibrate)
+
+    def in_its_world(self, *, one_size: bool = False) -> Self:
+        """With its world's defaults. `one_size` keeps the fleet from following the demand."""
+        typed = {name: getattr(each, self.world) for name, each in self.declared().items()}
+        usual = type(self).model_validate({k: v for k, v in typed.items() if v is not None})
+        defaults = {name: getattr(usual, name) for name in typed if typed[name] is not None}
+        if self.supply or (self.world == "real" and not self.drivers and not one_size):
+            defaults["shifts"] = "demand"
+        if (self.shifts or defaults.get("shifts")) == "demand" and not self.drivers:
+            defaults["supply"] = USUAL_SUPPLY
+        return self.completed(defaults)
 
     @property
     def labels(self) -> list[str]:

@@ -1,9 +1,11 @@
 """Durations, lists and patience, as people type them."""
 
+import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
@@ -30,6 +32,15 @@ def parse_seconds(value: Any) -> float:
         raise ValueError("give a duration that is not negative, such as 30s, 15m or 1h30m")
     parts = _PART.findall(text)
     return sum(float(number.replace(",", ".")) * _UNITS[unit[0]] for number, unit in parts)
+
+
+def _word_or_seconds(value: Any, word: str, meaning: Any) -> Any:
+    if value == meaning or str(value).strip().lower() == word:
+        return meaning
+    with suppress(ValueError):
+        if (seconds := parse_seconds(value)) <= _YEAR_S:
+            return seconds
+    raise ValueError(f"give {word}, or a duration such as 90s or 30m")
 
 
 def format_seconds(seconds: float) -> str:
@@ -116,5 +127,16 @@ Seconds = Annotated[
 ]
 LongerThanZero = Annotated[Seconds, Field(gt=0)]
 PatienceText = Annotated[Patience, PlainValidator(parse_patience), PlainSerializer(format_patience)]
+TimeOrNever = Annotated[
+    float,
+    Field(gt=0),
+    BeforeValidator(lambda value: _word_or_seconds(value, "never", math.inf)),
+    PlainSerializer(lambda seconds: "never" if seconds == math.inf else format_seconds(seconds)),
+]
+TimeOrRecorded = Annotated[
+    float | Literal["recorded"],
+    BeforeValidator(lambda value: _word_or_seconds(value, "recorded", "recorded")),
+    PlainSerializer(lambda value: value if value == "recorded" else format_seconds(value)),
+]
 Durations = BeforeValidator(duration_list)
 Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

@@ -40,6 +40,9 @@ class Setting:
     """The settings whose change has a derived value derived anew."""
     column: str = ""
     """Its column in the summary."""
+    real: Any = None
+    textbook: Any = None
+    """Its default in each world, as a user would type it."""
 
 
 class ReadOptions(BaseModel):

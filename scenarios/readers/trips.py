@@ -67,8 +67,8 @@ class TripData:
         """West, south, east and north of the pickups, or of their zones' centroids."""
         self.rounding_s: int = max((part.rounding_s for part in store.parts), default=0)
         """The largest step to which request times were rounded; 0 if none were."""
-        self.drawn_destinations: bool = store.draws_destinations
-        """Whether any destinations are drawn, for want of recorded ones."""
+        self.in_zones: bool = store.in_zones > self.trips / 2
+        """Whether most places are points drawn within zones."""
         self._store, self._fleet, self._timezone = store, fleet, timezone
 
     def __repr__(self) -> str:

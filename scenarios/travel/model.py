@@ -1,9 +1,12 @@
 """What the engine asks of a travel model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
-from numpy.typing import ArrayLike
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from ..readers.plane import Floats, Plane
 
@@ -38,15 +41,106 @@ class Router(Protocol):
         """The places reached after a share of each leg's time. Never ahead of the car."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Driving time as a rising function of a router's time, by its corners."""
+
+    router_s: Floats
+    driving_s: Floats
+
+    def __call__(self, router_s: Floats) -> Floats:
+        return np.asarray(np.interp(router_s, self.router_s, self.driving_s))
+
+    def inverse(self, driving_s: Floats) -> Floats:
+        return np.asarray(np.interp(driving_s, self.driving_s, self.router_s))
+
+
+@dataclass(frozen=True, eq=False)
+class AreaFactors:
+    """A grid of what a drive's time is multiplied by for each of its two ends."""
+
+    corner: Floats
+    cell_m: float
+    factors: Floats
+
+    def cells(self, places: Floats) -> NDArray[np.intp]:
+        east, north = ((places[:, :2] - self.corner) // self.cell_m).astype(np.intp).T
+        return np.asarray(np.ravel_multi_index((east, north), self.factors.shape, mode="clip"))
+
+    def __call__(self, places: Floats) -> Floats:
+        return self.factors.take(self.cells(places))
+
+
+@dataclass(frozen=True, eq=False)
 class Travel:
-    """A router on a plane, with times that may follow the hour of the day."""
+    """A router on a plane, with any corrections that were learned from recorded durations.
+
+    Its times are still to be multiplied by `hour_factor`.
+    """
 
     plane: Plane
     router: Router
     hour_factors: tuple[float, ...] = (1.0,) * 24
-    """For each hour of the day, what the router's times are multiplied by."""
+    """For each hour of the day, or of the week from Monday."""
+    curve: Curve | None = None
+    areas: AreaFactors | None = None
+    round_trip_s: float = 0.0
+    """How long a ride takes that ends about where it began."""
+
+    @property
+    def metric(self) -> bool:
+        """Learned corrections may break the triangle inequality."""
+        return self.router.metric and not (self.curve or self.areas)
+
+    def hour_factor(self, clock_s: ArrayLike) -> Floats:
+        """For drives that begin so many seconds after a Monday's midnight."""
+        hours = (np.asarray(clock_s, float) // 3600).astype(int) % len(self.hour_factors)
+        return np.asarray(self._hour_factors[hours])
+
+    @cached_property
+    def _hour_factors(self) -> Floats:
+        return np.array(self.hour_factors)
 
     def locate(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """Coordinates as places."""
         return self.router.locate(self.plane.to_xy(lat, lon))
+
+    def matrix(self, origins: Floats, destinations: Floats) -> Floats:
+        """A new array of seconds, with a row for each destination."""
+        seconds = self.router.matrix(origins, destinations)
+        if self.curve:
+            seconds = self.curve(seconds)
+        if self.areas:
+            seconds *= self.areas(origins)
+            seconds *= self.areas(destinations)[:, None]
+        return seconds
+
+    def legs(self, origins: Floats, destinations: Floats) -> tuple[Floats, Floats]:
+        """Seconds and metres from each origin to the destination in the same row."""
+        seconds, metres = self.router.legs(origins, destinations)
+        if self.curve:
+            seconds = self.curve(seconds)
+        if self.areas:
+            seconds = seconds * self.areas(origins) * self.areas(destinations)
+        return seconds, metres
+
+    def rides(self, origins: Floats, destinations: Floats) -> tuple[Floats, Floats]:
+        """As `legs`, with a rider aboard. Nobody hails a car to stand still."""
+        seconds, metres = self.legs(origins, destinations)
+        return np.maximum(seconds, self.round_trip_s), metres
+
+    def along(self, origins: Floats, destinations: Floats, share: Floats) -> tuple[Floats, Floats]:
+        """The places reached after a share of each leg's time, and the shares of the way."""
+        if self.curve:
+            # A car gathers speed as the curve does, so that breaking off a drive gains nothing.
+            whole_s = self.router.legs(origins, destinations)[0]
+            part_s = self.curve.inverse(share * self.curve(whole_s))
+            share = np.divide(
+                part_s, whole_s, np.ones(len(share)), where=(share < 1) & (whole_s > 0)
+            )
+        return self.router.along(origins, destinations, share), share
+
+
+def week_clock_s(time: pd.Timestamp) -> float:
+    """Seconds since Monday began."""
+    return time.day_of_week * 86400 + (time - time.normalize()).total_seconds()

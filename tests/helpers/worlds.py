@@ -9,7 +9,7 @@ from hailsim.scenarios.demand import Forecaster, Pickups, Requests
 from hailsim.scenarios.travel import Travel
 from hailsim.scenarios.travel.planar import PlanarRouter
 from hailsim.sim.answers import Decider
-from hailsim.sim.simulation import Simulation, play
+from hailsim.sim.simulation import Parts, Simulation, play
 from hailsim.sim.world import Rules, World
 
 START = pd.Timestamp("2024-04-15 10:00")
@@ -43,12 +43,18 @@ def world_of(trips, *, travel=TEN_METRES_A_SECOND, start_places=None, duration_s
     requests = Requests.of(trips, START, travel)
     history = tuple(Pickups.of(random_trips(seed), START, travel) for seed in (101, 102))
     forecast = options.pop("forecast", "history")
-    forecaster = Forecaster(forecast, history if forecast == "history" else (requests.pickups,))
+    days = {"history": history, "oracle": (requests.pickups,), "recent": ()}[forecast]
+    forecaster = Forecaster(forecast, days, None if days else requests.pickups)
+    experience = Forecaster("history", history, requests.pickups)
     start_places = history[0].origins if start_places is None else np.asarray(start_places, float)
-    return World(travel, requests, forecaster, start_places, duration_s, **options)
+    return World(travel, requests, forecaster, experience, start_places, duration_s, **options)
 
 
-def run(world, drivers, policy=greedy, rebalancer=None, **rules):
+def run(world, drivers, policy=greedy, rebalancer=None, idle=None, accept=None, **rules):
     shifts = ((0.0, drivers),) if isinstance(drivers, int) else drivers
-    mover = rebalancer and Decider(rebalancer, "Rebalancer mover")
-    return play(Simulation(world, Rules(shifts, **rules), mover), Decider(policy, "Policy mine"))
+    parts = Parts(
+        rebalancer and Decider(rebalancer, "Rebalancer mover"),
+        idle and Decider(idle, "Idle rule mine"),
+        accept and Decider(accept, "Acceptance rule mine"),
+    )
+    return play(Simulation(world, Rules(shifts, **rules), parts), Decider(policy, "Policy mine"))

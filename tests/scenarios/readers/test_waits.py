@@ -121,9 +121,9 @@ def test_a_table_without_arrivals_beside_one_with_them():
     assert (data.recorded_waits()["count"], data.assumed) == (40, [])
 
 
-def test_rounding_and_drawn_destinations_are_told():
+def test_rounding_is_told():
     exact = read_trips(TRIPS)
-    assert (exact.rounding_s, exact.drawn_destinations) == (0, False)
+    assert exact.rounding_s == 0
     rounded = TRIPS.iloc[:, :3].assign(requested_at=TRIPS["requested_at"].dt.floor("15min"))
     coarse = read_trips([TRIPS, rounded])
-    assert (coarse.rounding_s, coarse.drawn_destinations) == (900, True)
+    assert coarse.rounding_s == 900
