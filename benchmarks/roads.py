@@ -39,6 +39,7 @@ def hour(data: Path, repeats: int) -> None:
                     drivers=4000,
                     policies="greedy",
                     seeds=1,
+                    world="textbook",
                     out=out,
                     dashboards=False,
                     **model,
@@ -60,10 +61,10 @@ def error(data: Path) -> None:
         earlier, later = trips.iloc[: len(trips) // 2], trips.iloc[len(trips) // 2 :]
         plane = Plane.around(earlier["origin_lat"], earlier["origin_lon"])
         print(name)
-        for model, pace in product(["straight", "manhattan", *networks], [False, True]):
-            fitted = build_travel(model, earlier, plane=plane, hourly_pace=pace, check=later)
+        for model, calibrate in product(["straight", *networks], [False, True]):
+            fitted = build_travel(model, earlier, plane=plane, calibrate=calibrate, check=later)
             speed = f"{fitted.speed_kmh} km/h" if fitted.speed_kmh else "own times"
-            print(f"  {'roads' if model in networks else model}, {speed}, hourly pace {pace}")
+            print(f"  {'roads' if model in networks else model}, {speed}, calibrated {calibrate}")
             print(f"    {fitted.notes[-1]}")
 
 

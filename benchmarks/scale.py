@@ -42,7 +42,7 @@ def save_repeated_hour(day: Path, path: Path, balanced: bool) -> None:
 def run(trips: Path, settings: dict[str, Any]) -> dict[str, float]:
     kernels()  # so that no run pays for loading Numba
     with tempfile.TemporaryDirectory() as out:
-        results = compare(trips, seeds=1, out=out, **settings)
+        results = compare(trips, seeds=1, world="textbook", out=out, **settings)
         usage = resource.getrusage(resource.RUSAGE_SELF)
         log = results.log(results.summary["run"].iloc[0])
     return {

@@ -72,6 +72,7 @@ def manhattan_hour(data: Path, policies: object, seeds: int) -> pd.DataFrame:
             sorted((data / "manhattan").glob("*.csv.gz")),
             start="2016-02-20 10:00",
             duration="1h",
+            world="textbook",
             warmup="15m",
             drivers=4000,
             travel="straight",

@@ -12,6 +12,8 @@ _LEAVES_WITHIN_S = 120.0
 _REACH_S = 3600.0
 # Nobody knows the very spot of the next request.
 _AIM_M = 400.0
+# A long ride is worth more than its time, as it saves the waits between short ones.
+_LONG_RIDE_POWER = 1.5
 _SAMPLE = 30
 
 
@@ -51,7 +53,7 @@ def _balance(batch: Batch, pickups: Floats) -> tuple[Indices, Floats, Floats, Fl
     _, first, areas = np.unique(east * 1e6 + north, return_index=True, return_inverse=True)
     of_pickups, of_cars = np.split(areas, [len(pickups)])
     ride_s = batch.travel_s(pickups[:_SAMPLE], places[first]).mean(axis=1) + 1
-    work_s = np.bincount(of_pickups, minlength=len(first)) * ride_s
+    work_s = np.bincount(of_pickups, minlength=len(first)) * ride_s**_LONG_RIDE_POWER
     have = np.bincount(of_cars, minlength=len(first)).astype(float)
     return of_cars, places[first], have, work_s * len(cars) / work_s.sum()
 

@@ -112,7 +112,8 @@ def _first_hour(data: TripData) -> pd.Timestamp:
         return hours[0]
     before = data.hourly.reindex(pd.date_range(usual - 23 * _HOUR, usual, freq="h"), fill_value=0)
     quietest = before.index[-1 - int(before[::-1].argmin())]
-    return pd.Timestamp(hours[hours >= quietest][0])
+    first: pd.Timestamp = hours[hours >= quietest][0]
+    return first
 
 
 def _recorded_waits(experiment: Experiment) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from ..settings.model import MAX_RUNS, SWEEPS, Settings
 from ..settings.policy_names import OBJECT
 from . import plugins
 from .run import Run
-from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied
+from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied, within
 from .travel import fit_travel
 from .windows import Day, choose_warmup, read_days
 from .worlds import build_worlds, sensible_fleet
@@ -48,9 +48,13 @@ class _Stage:
 
     def shifts(self, drivers: int | None, supply: float | None) -> Shifts:
         if drivers:
-            return scaled(self.profile or ((0.0, 1.0),), drivers)
+            return scaled(self.profile or ((0.0, 1.0),), drivers, self.day.duration_s)
         profile = self.profile or ()
         return supplied(profile, supply) if supply else tuple((t, int(n)) for t, n in profile)
+
+    def sizes(self, drivers: int | None, supply: float | None) -> list[int]:
+        """The fleet's sizes in the window itself."""
+        return list(map(int, within(self.shifts(drivers, supply), self.day.duration_s)))
 
 
 class Recorded(NamedTuple):
@@ -193,7 +197,7 @@ class Experiment:
         columns = {
             "policy": policy.label,
             "seed": seed,
-            "drivers": rules.drivers,
+            "drivers": max(stage.sizes(values["drivers"], values["supply"])),
             "start": stage.day.label,
             "case": ", ".join(f"{key}={typed[key]}" for key in swept),
             **{
@@ -237,8 +241,7 @@ def _reported(settings: Settings, speed_kmh: float | None, stages: list[_Stage])
     """The fleet's peak and the median speed, which programs expect among the settings."""
     reported: dict[str, Any] = {"speed": speed_kmh} if settings.learns else {}
     if settings.supply:
-        sizes = [size for stage in stages for _, size in stage.shifts(None, settings.supply)]
-        reported["drivers"] = (max(sizes),)
+        reported["drivers"] = (max(max(stage.sizes(None, settings.supply)) for stage in stages),)
     return reported
 
 
@@ -289,7 +292,7 @@ def _on_shift(stage: _Stage, settings: Settings) -> str:
     label = stage.day.label
     if settings.shifts == "demand" and settings.drivers:
         return f"{label}: the fleet follows the rides under way, with --drivers at its peak."
-    sizes = [size for _, size in stage.shifts(None, settings.supply)]
+    sizes = stage.sizes(None, settings.supply)
     if not max(sizes):
         raise SettingsError(
             f"{settings.shifts} has no drivers on shift in the window from {label}. "
@@ -298,6 +301,8 @@ def _on_shift(stage: _Stage, settings: Settings) -> str:
     how = ", scaled so that the peak is --drivers" if settings.drivers else ""
     if settings.supply:
         how = f", {settings.supply:g} for each ride under way. --supply or --drivers changes that"
+        if stage.day.trips["requested_at"].min() >= stage.day.start:
+            how += ". With no earlier trips, the first quarter of an hour sizes its own fleet"
     return f"{label}: {min(sizes):,} to {max(sizes):,} drivers are on shift{how}."
 
 

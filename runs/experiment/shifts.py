@@ -89,10 +89,17 @@ def shifts_from(sizes: "pd.Series[float]", day: Day, notes: list[str]) -> Shifts
     return tuple((float(time_s), round(size)) for time_s, size in steps)
 
 
-def scaled(shifts: Profile, drivers: int) -> Shifts:
-    """The same profile with `drivers` at its peak."""
-    peak = max(size for _, size in shifts) or 1
-    return tuple((time_s, round(size * drivers / peak)) for time_s, size in shifts)
+def within(shifts: Profile, duration_s: float) -> list[float]:
+    """The amounts that hold in the window itself."""
+    ends = [*(time_s for time_s, _ in shifts[1:]), np.inf]
+    steps = zip(shifts, ends, strict=True)
+    return [size for (time_s, size), end_s in steps if end_s > 0 and time_s < duration_s]
+
+
+def scaled(shifts: Profile, drivers: int, duration_s: float) -> Shifts:
+    """The same profile with `drivers` at its peak in the window."""
+    peak = max(within(shifts, duration_s))
+    return tuple((t, round(size * drivers / peak) if peak else drivers) for t, size in shifts)
 
 
 def _covers(sizes: "pd.Series[float]", start: pd.Timestamp) -> bool:

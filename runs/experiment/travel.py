@@ -11,7 +11,7 @@ from ...scenarios.travel.calibration import thinned
 from ..settings.model import BUILT_IN_TRAVEL, Settings
 from .windows import MARGIN_S, Day
 
-_ENOUGH_FOR_A_SPEED, _ENOUGH_TO_LEARN_FROM = 30, 200
+_ENOUGH_FOR_A_SPEED, _ENOUGH_TO_LEARN_FROM = 30, 50
 # Two weeks show each hour of the week twice. In a large city, fewer days have trips enough.
 _MOST_DAYS, _MOST_TRIPS_READ, _MOST_TRIPS_A_DAY = 14, 500_000, 20_000
 _HELD_OUT_EVERY = 5

@@ -218,7 +218,7 @@ METRICS = {
     ),
     "piled_up_share": Metric(
         Counted.piled_up_share,
-        "The largest share of the fleet that ever stands in one 4 km square beyond its share of the pickups.",
+        "The largest share of the fleet that ever stands in one 4 km square beyond its due.",
     ),
     "policy_cpu_s": Metric(
         lambda run: float(run.log.batches["policy_cpu_s"].sum()), "CPU time of the policy alone."

@@ -189,7 +189,7 @@ def _warnings(runs: pd.DataFrame, figures: dict[str, dict[str, _Row]]) -> list[s
     if least["piled_up_share"] > _PILED_UP:
         warnings.append(
             f"This city is implausible: cars pile up. {least['piled_up_share']:.0%} of the fleet "
-            "comes to stand in one area, beyond what its riders need. Real drivers leave, as with "
-            "--idle return."
+            "comes to stand in one area, beyond what its riders need. Use --idle return, or data "
+            "that begins before the window."
         )
     return warnings

@@ -181,7 +181,9 @@ class Settings(ReadOptions):
     """Fit the travel model's times to the recorded durations, as learned does."""
     speed: Annotated[
         Annotated[float, Field(ge=0.1, le=1e6)] | None,
-        _travel("KMH", "from the recorded durations", rests_on=("trips", "travel", "calibrate")),
+        _travel(
+            "KMH", "from the recorded durations", rests_on=("world", "trips", "travel", "calibrate")
+        ),
     ] = None
     """One speed, along the travel model's own distance."""
     hourly_pace: Annotated[bool, _travel("")] = False

@@ -33,7 +33,9 @@ def small_compare(trips, out, **settings):
 
 def flags(**settings):
     given = {key: value for key, value in (SMALL | settings).items() if value is not None}
-    return [text for key, value in given.items() for text in (f"--{key}", str(value))]
+    return [
+        text for key, value in given.items() for text in (f"--{key.replace('_', '-')}", str(value))
+    ]
 
 
 def command(*arguments):

@@ -50,7 +50,14 @@ def world_of(trips, *, travel=TEN_METRES_A_SECOND, start_places=None, duration_s
     return World(travel, requests, forecaster, experience, start_places, duration_s, **options)
 
 
-def run(world, drivers, policy=greedy, rebalancer=None, idle=None, accept=None, **rules):
+def line(*rides, **options):
+    """A world of (time, from, to, duration) rides along one street, with the fleet at 0."""
+    times, origins, destinations, durations = np.array(rides, float).T
+    ends = (np.column_stack([east, 0 * east]) for east in (origins, destinations))
+    return world_of(trips_at(times, *ends, durations), start_places=[[0, 0]], **options)
+
+
+def run(world, /, drivers, policy=greedy, rebalancer=None, idle=None, accept=None, **rules):
     shifts = ((0.0, drivers),) if isinstance(drivers, int) else drivers
     parts = Parts(
         rebalancer and Decider(rebalancer, "Rebalancer mover"),

@@ -70,7 +70,7 @@ def test_with_no_options_it_derives_them_and_says_so(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = command("compare", "--seeds", 1, "--duration", "8m", "--no-dashboards")
     assert "synthetic" in result.stdout
-    assert all(word in result.stderr for word in ("The start,", "The speed,", "The fleet of"))
+    assert all(word in result.stderr for word in ("The start,", "are learned", "are on shift"))
     summary = load_results(next(tmp_path.glob("results/*"))).summary
     assert list(summary["policy"]) == ["greedy", "tsrmb", "budgeted", "fair"]
     assert (summary["unserved_share"] < 0.01).all()
@@ -133,7 +133,7 @@ def test_later_trips_change_no_earlier_match_of_a_whole_experiment(tmp_path):
         ({"batch": "0.0001s"}, "Lengthen --batch"),
         ({"patience": "gamma:3"}, "exponential:10m"),
         ({"speed": "nan"}, "speed"),
-        ({"travel": "teleport"}, "give straight, manhattan"),
+        ({"travel": "teleport"}, "give learned, straight"),
         ({"shifts": "nowhere.csv"}, "no shifts file"),
         ({"config": "nowhere.toml"}, "no settings file"),
         ({"jobs": "0"}, "Give 1 or more"),

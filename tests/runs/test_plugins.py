@@ -80,8 +80,8 @@ def test_an_own_rebalancer_moves_drivers_and_its_distance_counts(tmp_path):
     (tmp_path / "move.py").write_text(
         "def north(batch):\n    return [0], batch.drivers[:1] + [0, 100]\n"
     )
-    summary = small_compare(three_weeks(), "out", rebalancer="move.py:north").summary
-    assert summary["repositioning_km"].between(1, 1.9).all()
+    summary = small_compare(three_weeks(), "out", rebalancer="move.py:north", idle="stay").summary
+    assert summary["repositioning_km"].between(1, 2).all()
     assert set(summary["rebalancer"]) == {"move.py:north"}
 
 

@@ -9,6 +9,7 @@ from helpers.worlds import START, three_weeks
 
 from hailsim.runs import SettingsError, compare
 from hailsim.runs.experiment.shifts import shifts_from
+from hailsim.runs.experiment.windows import Day
 from hailsim.runs.settings.files import settings_from, to_toml
 from hailsim.runs.settings.values import parse_seconds
 from hailsim.scenarios import DataError
@@ -145,7 +146,10 @@ def test_a_bad_shifts_table_is_refused(table, message, tmp_path):
 def test_shifts_of_other_days_give_a_daily_profile():
     times = ["2024-01-01 10:00", "2024-01-01 10:30", "2024-01-02 10:00", "2024-01-02 10:30"]
     sizes = pd.Series([10.0, 20, 30, 60], pd.DatetimeIndex(times))
-    assert shifts_from(sizes, START, 3600, notes := []) == ((0, 20), (1800, 40))
+    assert shifts_from(sizes, Day(START, 3600, 0, 0, None, {}), notes := []) == (
+        (0, 20),
+        (1800, 40),
+    )
     assert "average day" in notes[0]
 
 

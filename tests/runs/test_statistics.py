@@ -23,6 +23,7 @@ def summary_of(rng, effects=(0, 0), *, seeds=3, starts=1, day_noise=0.0):
     }
     names = {"start": start, "seed": seed, "policy": [f"p{index}" for index in policy]}
     constants = {"case": "", "forecast": "history", "queue_growing": False, "riders": 500}
+    constants["piled_up_share"] = 0.0
     return pd.DataFrame(dict.fromkeys(compared(), 0.0) | waits | names | constants)
 
 

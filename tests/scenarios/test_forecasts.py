@@ -40,11 +40,11 @@ def test_a_recent_forecast_replays_the_past_and_the_oracle_the_future():
     times = np.arange(0.0, 300, 10)
     today = (Pickups(times, np.column_stack([times, times])),)
 
-    def seen(source):
-        return [list(each[:, 0]) for each in Forecaster(source, today).expected(100, 20)]
+    def seen(*parts):
+        return [list(each[:, 0]) for each in Forecaster(*parts).expected(100, 20)]
 
-    assert seen("recent") == [[90, 100], [70, 80]]
-    assert seen("oracle") == [[110, 120]]
+    assert seen("recent", (), *today) == [[90, 100], [70, 80]]
+    assert seen("oracle", today) == [[110, 120]]
 
 
 def test_the_universe_pools_the_scenarios_and_the_budget_is_their_mean_size():

@@ -4,20 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.worlds import TEN_METRES_A_SECOND, random_trips, run, trips_at, world_of
+from helpers.worlds import TEN_METRES_A_SECOND, line, random_trips, run, world_of
 from scipy.optimize import linear_sum_assignment
 
 from hailsim.policies import fair, greedy
 from hailsim.sim import LimitError, limits
 from hailsim.sim.answers import PolicyError
 from hailsim.sim.patience import Patience
-
-
-def line(*rides, **options):
-    """A world of (time, from, to, duration) rides along one street, with the fleet at 0."""
-    times, origins, destinations, durations = np.array(rides, float).T
-    ends = (np.column_stack([east, 0 * east]) for east in (origins, destinations))
-    return world_of(trips_at(times, *ends, durations), start_places=[[0, 0]], **options)
 
 
 def test_a_wait_is_the_time_to_the_batch_plus_the_drive():

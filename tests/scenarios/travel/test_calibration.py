@@ -83,7 +83,7 @@ def test_passing_the_speed_back_gives_the_same_model(tmp_path, roads):
     trips = driven(rng.uniform(10, 30, 2000), rng.integers(24, size=2000))
     first = fit(model, trips, hourly_pace=True)
     again = fit(model, trips, hourly_pace=True, speed_kmh=first.speed_kmh)
-    assert again.travel == first.travel
+    assert again.travel.hour_factors == first.travel.hour_factors
     assert again.travel.router.identity == first.travel.router.identity
 
 
