@@ -2,7 +2,7 @@
 
 from .batch import Batch, Forecast, Policy, Rebalancer
 from .fair import fair
-from .myopic import bottleneck, greedy, nearest
+from .myopic import bottleneck, convex, greedy, nearest
 from .rebalancing import follow_demand
 from .robust import budgeted, descent, tsrbb, tsrm, tsrmb, tssmb
 from .two_stage import Evaluation, Instance, InstanceError, Solution, evaluate, solve
@@ -18,6 +18,7 @@ __all__ = [
     "Solution",
     "bottleneck",
     "budgeted",
+    "convex",
     "descent",
     "evaluate",
     "fair",

@@ -55,6 +55,12 @@ class Batch:
     """How long each driver has been on shift since the last ride: 0 if chained."""
     paid_s: Floats = field(default_factory=_left_out)
     """How long each driver has had a rider aboard so far."""
+    leg_s: Callable[[Floats, Floats], Floats] | None = None
+    """`leg_s(origins, destinations)`: as `travel_s`, but only row with row."""
+    due_in_s: Callable[[float], Sequence[Floats]] | None = None
+    """`due_in_s(horizon_s)`: how soon each of those expected riders is due."""
+    patience_s: float = np.inf
+    """How long nearly every rider waits for a match before cancelling."""
     incoming: Callable[[], tuple[Floats, Floats]] = lambda: (np.empty((0, 2)), np.empty(0))
     """`incoming()`: where the drivers not on offer will be free, and an estimate of how soon."""
     time_s: float = 0.0
@@ -118,6 +124,13 @@ class Batch:
             seconds[seconds > self.max_pickup_s] = OUT_OF_REACH_S
         seconds[self.barred] = OUT_OF_REACH_S
         return seconds
+
+    def drives_s(self, origins: Floats, destinations: Floats, which: Indices) -> Floats:
+        """To each destination, the driving times from the origins in its row of `which`."""
+        if self.leg_s is None:
+            return np.take_along_axis(self.travel_s(origins, destinations), which, axis=1)
+        ends = destinations.repeat(which.shape[1], axis=0)
+        return self.leg_s(origins.take(which.ravel(), axis=0), ends).reshape(which.shape)
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -1,84 +1,158 @@
-"""The policy that shortens the longest waits."""
+"""The policy that shortens the longest waits, by planning for the riders and the cars to come."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
 
-from .batch import OUT_OF_REACH_S, Batch, Floats, Indices, Pairs
-from .matching import Graph, prepare
+from .batch import OUT_OF_REACH_S, Batch, Floats, Pairs
+from .matching import Options, cheapest, prepare_sparse
+from .myopic import check_power, convex, least_convex, raised
+from .outlook import Demand, Near, cars_within, horizon_s, near, pooled
 
-# Tuned on other days than those that docs/policies.md reports.
-_HORIZON_S = 120.0
-_FORECAST_WEIGHT = 0.35
-_PASSED_OVER_S = 540.0
-_FORECAST_PASSED_OVER_S = 450.0
-# A rider far from every driver must still gain by being served.
-_BEYOND_NEAREST_S = 120.0
+# All are ratios, chosen on other days than those that docs/policies.md reports. A pair gives the
+# two ends of a sliding scale.
+# A forecast is half trusted when its riders lie this share of the horizon's drive apart.
+_APART = 0.11
+# A forecast rider's weight, and their charge in usual waits for going without, by that trust. A
+# dense forecast also stands for the riders after it.
+_WEIGHT, _WITHOUT = (0.35, 1.25), (1.5, 4.4)
+# The fleet is short by the riders for each car within the horizon, if also by those on offer now.
+_LOAD, _QUEUE = (1.0, 1.3), (0.2, 0.8)
+# A waiting rider's charge in usual waits for going without, by that shortage.
+_PASSED_OVER = (12.0, 4.8)
+# In a shortage a car's unpaid second costs as much as that of a rider who has waited so many
+# usual waits, a standing one a share of that, and a rider is worth so many usual waits of it.
+_CAR_TIME, _STANDING, _RIDER_WORTH = 3.5, 0.85, 12.0
+# Holding back a scarce car costs a batch, so it pays only where a usual wait is several.
+_BATCHES_TO_HOLD, _WEIGHT_IF_SHORT, _WITHOUT_IF_SHORT = (2.0, 3.5), (0.1, 0.95), 3.5
+# The share of a rider's patience that may pass in waiting for a busy car, by whether holding pays.
+_PATIENCE_USED = (0.12, 0.8)
 
 
-@prepare
+class _Scales(NamedTuple):
+    """What the city and the queue are like just now."""
+
+    power: float
+    usual_s: float
+    """The wait that a forecast rider would have for the best car."""
+    trust: float
+    """In the forecast, from 0 to 1."""
+    short: float
+    """From 0, with cars enough, to 1."""
+    hold: float
+    """How far it pays to hold back a scarce car, from 0 to 1."""
+
+    def cost(self, wait_s: Floats, unpaid_s: Floats | float) -> Floats:
+        """In a shortage, a car's time without a rider is other riders' rides."""
+        second: float = self.short * self.power * (_CAR_TIME * self.usual_s) ** (self.power - 1)
+        return raised(wait_s, self.power) + second * unpaid_s
+
+    def without(self, age_s: Floats | float, nearest_s: Floats, usual_waits: float) -> Floats:
+        """The cost of a rider who gets no car. Given cars enough, being far off is no handicap."""
+        wait_s = age_s + (1 - self.short) * nearest_s + usual_waits * self.usual_s
+        return self.cost(wait_s, _RIDER_WORTH * self.usual_s)
+
+
+@prepare_sparse
 def fair(batch: Batch, *, power: float = 3.0) -> Pairs:
     """The least sum of wait ** `power` over the waiting riders and a sample of those to come.
 
-    A `power` of 1 minds only the mean, and a higher one minds the tail more. A rider who gets no
-    driver is charged a longer wait, so the claim of one who is passed over grows with each batch.
+    Busy cars count from when they will be free, so a rider may be kept for one. A `power` of 1
+    minds only the mean, and a higher one minds the tail more.
     """
-    if not 1 <= power <= 10:
-        raise ValueError(f"power is {power}. Give a number from 1 to 10")
-    waiting, drivers = batch.pickup_s.shape
-    nearest_s = batch.pickup_s.min(axis=1, initial=batch.max_pickup_s if drivers else 0)
-    nearest_s[nearest_s >= OUT_OF_REACH_S] = 0
-    wait_s = batch.waited_s[:, None] + batch.pickup_s
-    passed_over_s = batch.waited_s + np.maximum(nearest_s + _BEYOND_NEAREST_S, _PASSED_OVER_S)
-    if drivers <= waiting:
-        batch.hedge = "fallback"
-        return _ration(_raised(wait_s, power) - passed_over_s[:, None] ** power)
+    check_power(power)
+    (waiting, offered), within_s = batch.pickup_s.shape, horizon_s(batch)
+    pool, usual = pooled(batch, within_s)
+    batch.hedge = "fallback"
+    if not (waiting and offered and usual):
+        return convex(batch, power=power)
+    apart_m, believed = _credit(batch, pool.places[:usual])
+    batch.hedge = "full" if believed == usual else "thinned"
+    cars, coming = cars_within(batch, within_s), pool.at(slice(believed))
+    riders = Demand(np.vstack([batch.riders, coming.places]), np.r_[[0] * waiting, coming.due_s])
+    choices = near(batch, cars, riders)
+    wait_s = batch.interval_s / 2 + choices.late_s[waiting:].clip(0) + choices.drive_s[waiting:]
+    usual_s = wait_s.min(axis=1).mean()
+    scales = _Scales(
+        power,
+        usual_s,
+        trust=1 / (1 + min(apart_m / (_APART * choices.speed * within_s or 1), 1e3) ** 4),
+        short=_along(_LOAD, len(riders.due_s) / len(cars.free_s))
+        * _along(_QUEUE, waiting / offered),
+        hold=_along(_BATCHES_TO_HOLD, usual_s / batch.interval_s),
+    )
+    options = _waiting(batch, choices, scales), _coming(batch, choices, wait_s, scales)
+    plan = cheapest(options, len(cars.places)).column_of
 
-    horizon_s = max(_HORIZON_S, batch.interval_s)
-    coming = _sample(batch, horizon_s, drivers - waiting)
-    # Those riders come halfway through the horizon on average, and are charged that time too.
-    coming_s = batch.travel_s(batch.drivers, coming)
-    coming_s += np.maximum(batch.ready_s, horizon_s / 2)
-    unmatched_s = np.append(passed_over_s, [horizon_s / 2 + _FORECAST_PASSED_OVER_S] * len(coming))
-    chosen = _share(_raised(wait_s, power), _raised(coming_s, power), unmatched_s**power)
-    served = np.flatnonzero(chosen[:waiting] < drivers)
+    # A car stands still only if the plan has a use for it.
+    chosen, left = plan[:waiting], np.flatnonzero(plan[:waiting] < 0)
+    if len(left) and len(spare := np.setdiff1d(np.arange(offered), plan)):
+        pairs = least_convex(batch.pickup_s[np.ix_(left, spare)], batch.waited_s[left], power)
+        chosen[left[pairs[0]]] = spare[pairs[1]]
+    served = np.flatnonzero((chosen >= 0) & (chosen < offered))
     return served, chosen[served]
 
 
-def _sample(batch: Batch, horizon_s: float, most: int) -> Floats:
-    """The places of as many forecast riders as a scenario has on average, or of `most`."""
-    scenarios = batch.expected(horizon_s)
-    pool = np.concatenate([batch.riders[:0], *scenarios])
-    usual = int(np.ceil(len(pool) / max(len(scenarios), 1)))
-    batch.hedge = "fallback" if not scenarios else "full" if usual <= most else "thinned"
-    return pool[batch.rng.permutation(len(pool))[: min(usual, most)]]
+def _credit(batch: Batch, coming: Floats) -> tuple[float, int]:
+    """How far apart the forecast's riders lie, and how many of them to believe in.
+
+    They are the fewer, the more of the waiting riders are where it expects nobody.
+    """
+    tree = KDTree(coming[:, :2], balanced_tree=False)
+    gaps_m = np.sort(tree.query(coming[:50, :2], [2])[0], axis=None)
+    apart_m = float(gaps_m[int(0.9 * len(gaps_m))])
+    foreseen = np.sum(tree.query(batch.riders[:, :2])[0] <= apart_m)
+    # Two riders' worth of doubt, and some slack, keep chance from discrediting a good forecast.
+    share = min((foreseen + 2) / (len(batch.riders) + 2) / 0.7, 1)
+    return apart_m, int(np.ceil(share * len(coming)))
 
 
-def _raised(seconds: Floats, power: float) -> Floats:
-    """In place. Multiplying is many times quicker than NumPy's general power."""
-    if power == 3:
-        seconds *= seconds * seconds
-    else:
-        seconds **= power
-    return seconds
+def _waiting(batch: Batch, choices: Near, scales: _Scales) -> Options:
+    """A waiting rider may take any offered car, or a busy one that comes while patience lasts."""
+    pickup_s, waited_s = batch.pickup_s, batch.waited_s[:, None]
+    waiting, offered = pickup_s.shape
+    cars, drive_s, late_s = (
+        choices.cars[:waiting],
+        choices.drive_s[:waiting],
+        choices.late_s[:waiting],
+    )
+    used = _between(*_PATIENCE_USED, 1 - scales.short * (1 - scales.hold))
+    in_time = waited_s + late_s + batch.interval_s <= used * batch.patience_s
+    # Serving strictly in turn would have everybody wait out their patience in a shortage.
+    age_s = (1 - scales.short) * waited_s
+    # A chained car may be late, and unlike a busy one cannot be swapped when it is.
+    risk_s = scales.usual_s * (batch.ready_s > 0)
+    now = scales.cost(age_s + risk_s + pickup_s, pickup_s - batch.ready_s)
+    allowed = pickup_s < OUT_OF_REACH_S
+    nearest_s = pickup_s.min(axis=1) * allowed.any(axis=1)
+    return Options(
+        np.hstack([np.broadcast_to(np.arange(offered), pickup_s.shape), cars]),
+        np.hstack([now, scales.cost(age_s + late_s + drive_s, drive_s)]),
+        scales.without(age_s[:, 0], nearest_s, _between(*_PASSED_OVER, scales.short)),
+        np.hstack([allowed, (cars >= offered) & in_time & (drive_s <= batch.max_pickup_s)]),
+    )
 
 
-def _ration(change: Floats) -> Pairs:
-    """The pairs that lower the cost most, given what each pair would change it by."""
-    riders, drivers = linear_sum_assignment(np.minimum(change, 0))
-    worthwhile = change[riders, drivers] < 0
-    return riders[worthwhile], drivers[worthwhile]
+def _coming(batch: Batch, choices: Near, wait_s: Floats, scales: _Scales) -> Options:
+    """A forecast rider may take any of the cars nearby."""
+    coming = slice(len(batch.riders), None)
+    drive_s, standing_s = choices.drive_s[coming], (-choices.late_s[coming]).clip(0)
+    weights = _between(*_WEIGHT, scales.trust), _between(*_WEIGHT_IF_SHORT, scales.hold)
+    weight = _between(*weights, scales.short)
+    without = _between(_between(*_WITHOUT, scales.trust), _WITHOUT_IF_SHORT, scales.short)
+    return Options(
+        choices.cars[coming],
+        weight * scales.cost(wait_s, drive_s + _STANDING * standing_s),
+        weight * scales.without(0, wait_s.min(axis=1), without),
+        drive_s <= batch.max_pickup_s,
+    )
 
 
-def _share(waiting: Floats, coming: Floats, unmatched: Floats) -> Indices:
-    """Each rider's driver at the least total cost. An index past the drivers is nobody."""
-    split, drivers = waiting.shape
-    riders = np.arange(len(unmatched))
-    # Each rider gets a column of their own for going without, which also keeps searches short.
-    cost = np.empty((len(riders), drivers + len(riders)))
-    cost[:split, :drivers], cost[split:, :drivers] = waiting, coming
-    cost[:, drivers:] = 2 * unmatched[:, None]
-    cost[riders, drivers + riders] = unmatched
-    graph = Graph(cost, split)
-    matching = graph.empty()
-    graph.add_cheapest(matching, riders, weight=(1.0, _FORECAST_WEIGHT))
-    return matching.driver_of
+def _between(first: float, last: float, share: float) -> float:
+    return first + (last - first) * share
+
+
+def _along(ends: tuple[float, float], value: float) -> float:
+    """How far a value is on the way from one end to the other, from 0 to 1."""
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)

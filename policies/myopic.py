@@ -46,6 +46,41 @@ def _cheapest_columns(costs: Floats) -> Indices:
     return matching.driver_of
 
 
+def convex(batch: Batch, *, power: float = 3.0) -> Pairs:
+    """The least sum of wait ** `power`, the time already waited included.
+
+    It serves as many riders as it can. Short of drivers, a long wait gives a claim to one.
+    """
+    check_power(power)
+    return least_convex(batch.pickup_s, batch.waited_s, power)
+
+
+def least_convex(pickup_s: Floats, waited_s: Floats, power: float) -> Pairs:
+    """`convex` for any riders and drivers."""
+    allowed = pickup_s < OUT_OF_REACH_S
+    cost = raised(waited_s[:, None] + pickup_s, power)
+    if allowed.any():
+        # Whoever is passed over has a far-off rider's pickup still to wait for.
+        nearest_s = pickup_s.min(axis=1)[allowed.any(axis=1)]
+        far_s = nearest_s.mean() + 2 * nearest_s.std()
+        cost -= raised(waited_s + far_s, power)[:, None]
+    # A barred pair must cost more than any whole matching, or it might be worth a rider.
+    cost[~allowed] = (2 * np.abs(cost).max(initial=0, where=allowed) + 1) * len(cost)
+    riders, drivers = linear_sum_assignment(cost)
+    kept = allowed[riders, drivers]
+    return riders[kept], drivers[kept]
+
+
+def check_power(power: float) -> None:
+    if not 1 <= power <= 10:
+        raise ValueError(f"power is {power}. Give a number from 1 to 10")
+
+
+def raised(seconds: Floats, power: float) -> Floats:
+    """Multiplying is many times quicker than NumPy's general power."""
+    return seconds * seconds * seconds if power == 3 else seconds**power
+
+
 @prepare
 def bottleneck(batch: Batch) -> Pairs:
     """The least maximum wait of the batch, and with that the least total.

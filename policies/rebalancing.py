@@ -1,75 +1,117 @@
-"""Moving idle drivers toward the demand that is forecast."""
+"""Moving idle drivers to where they will shorten the coming riders' waits most."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from .batch import Batch, Floats, Indices
+from .matching import Options, cheapest, nearest_of, prepare_sparse
+from .outlook import Cars, Demand, cars_within, near, pooled
 
-# Tuned on other days than those that docs/policies.md reports.
-_CELL_M = 500.0
-_SHORTEST_MOVE_S = 180.0
-_LONGEST_MOVE_S = 900.0
-# The rider will not be exactly where the forecast one is, so the last stretch would be wasted.
-_STOP_SHORT_S = 120.0
-# Each decision rounds the forecast at random. Short batches must not multiply that noise.
+# Tuned on other days than those that docs/policies.md reports, but for Austin's only one.
+# Each decision samples the forecast anew. Short batches must not multiply that noise.
 _EVERY_S = 60.0
-# Cars are planned in lots, so that the assignment stays this small for any fleet.
-_MOST_LOTS = 800
+# Futures are drawn from a longer stretch of the forecast, which knows more places.
+_FUTURES, _LONGER, _MOST_RIDERS = 8, 2, 2500
+_SPOTS_PER_RIDER, _MOST_SPOTS, _MOST_MOVES, _MOST_CARS = 0.25, 200, 500, 1000
+# In usual waits. Nobody counts for more, or one stray rider would draw a car out of town.
+_LONGEST = 5.0
+# A second of empty driving costs this share of a usual rider's second.
+_DRIVING = 0.25
+# Only part of what a car is worth where it stands is lost, as others will move up.
+_LOST = 0.3
+# Each move is weighed as if no other were made, so only some of the cars move at once.
+_MOVING = 0.6
+# A driver who has stood this long and saves this share of a usual wait's square is asked to stay.
+_RESTLESS_S, _WORTH_STAYING = 240.0, 0.02
 
 
-def follow_demand(batch: Batch, *, horizon_s: float = 600.0) -> tuple[Indices, Floats]:
-    """Send standing drivers from cells with cars to spare to cells that will lack them.
+class _Played(NamedTuple):
+    """The futures, with the cars left where they are."""
 
-    A cell's balance is its standing drivers, plus those who will be free there within
-    `horizon_s`, less the riders forecast there in that time.
+    usual_s: float
+    wait_s: Floats
+    worth: Floats
+    """Of each standing car: the squared waits that it saves in a future, on average."""
+
+
+@prepare_sparse
+def follow_demand(batch: Batch, *, horizon_s: float = 900.0) -> tuple[Indices, Floats]:
+    """Send standing drivers where the squared waits that they save are worth the drive.
+
+    It plays out a few futures of `horizon_s`, with the riders who still wait and the cars that
+    will be free. A driver who is needed on the spot, and might drift off, gets that as a target.
     """
     if horizon_s <= 0:
         raise ValueError(f"horizon_s is {horizon_s}. Give more than 0 seconds")
-    due = batch.time_s % _EVERY_S < batch.interval_s
-    if not due or not (scenarios := batch.expected(horizon_s)):
-        return np.empty(0, np.intp), np.empty((0, 2))
-    riders = np.concatenate(scenarios)
-    incoming, free_in_s = batch.incoming()
-    places = np.concatenate([riders, batch.drivers, incoming[free_in_s <= horizon_s]])
-    cells, spots = _cells(places)
-    demand = np.bincount(cells[: len(riders)], minlength=len(spots)) / len(scenarios)
-    supply = np.bincount(cells[len(riders) :], minlength=len(spots))
-    sources, sinks, seconds = _moves(batch, spots, supply - demand)
+    nobody = np.empty(0, np.intp), np.empty((0, 2))
+    if batch.time_s % _EVERY_S >= batch.interval_s or not len(batch.drivers):
+        return nobody
+    riders, future = _futures(batch, horizon_s)
+    if not len(future):
+        return nobody
+    played = _play(batch, cars_within(batch, horizon_s), riders, future)
+    spots, spot_of, gain = _gains(batch, riders, future, played.wait_s)
 
-    drivers, taken = _one_each(cells[len(riders) :][: len(batch.drivers)], sources)
-    start, end = batch.drivers[drivers, :2], spots[sinks[taken], :2]
-    return drivers, start + (end - start) * (1 - _STOP_SHORT_S / seconds[taken, None])
+    cars = np.argsort(played.worth, kind="stable")[:_MOST_CARS]
+    drive_s = batch.travel_s(batch.drivers[cars], spots)[spot_of]
+    cost = _LOST * played.worth[cars] + _DRIVING * 2 * played.usual_s * drive_s
+    cost -= gain[:, None] * np.exp(-drive_s / (3 * horizon_s))  # Some riders will not wait for it.
+    options = Options(np.broadcast_to(cars, cost.shape), cost, np.zeros(len(cost)), cost < 0)
+    moves = cheapest([options], len(batch.drivers))
+    best = np.argsort(moves.pays, kind="stable")
+    best = best[moves.column_of[best] >= 0][: int(np.ceil(_MOVING * len(batch.drivers)))]
 
-
-def _cells(places: Floats) -> tuple[Indices, Floats]:
-    """Each place's cell, and the first place in each cell. Unlike a centre, a car can get there."""
-    east, north = np.floor(places[:, :2] / _CELL_M).T
-    _, first, cells = np.unique(east + 1j * north, return_index=True, return_inverse=True)
-    return cells, places[first]
-
-
-def _moves(batch: Batch, spots: Floats, balance: Floats) -> tuple[Indices, Indices, Floats]:
-    """For each car to move, the longest move first: its cell, its target cell and the time."""
-    lot = int(max(balance.clip(min=0).sum(), -balance.clip(max=0).sum()) // _MOST_LOTS) + 1
-    lots = np.floor(balance / lot + batch.rng.random(len(balance))).astype(np.intp)
-    spare, lacking = (np.repeat(np.arange(len(lots)), side.clip(min=0)) for side in (lots, -lots))
-    seconds = batch.travel_s(spots[spare], spots[lacking])
-    sinks, sources = linear_sum_assignment(np.minimum(seconds, _LONGEST_MOVE_S))
-    move_s = seconds[sinks, sources]
-    order = np.argsort(-move_s, kind="stable")
-    cars = order[(move_s[order] > _SHORTEST_MOVE_S) & (move_s[order] < _LONGEST_MOVE_S)].repeat(lot)
-    return spare[sources[cars]], lacking[sinks[cars]], move_s[cars]
+    stay = (played.worth > _WORTH_STAYING * played.usual_s**2) & (batch.idle_s > _RESTLESS_S)
+    stay[moves.column_of[best]] = False
+    drivers = np.append(moves.column_of[best], np.flatnonzero(stay))
+    return drivers, np.vstack([spots[spot_of[best], :2], batch.drivers[stay, :2]])
 
 
-def _one_each(driver_cells: Indices, sources: Indices) -> tuple[Indices, Indices]:
-    """A standing driver for each move whose cell still has one, and which moves those are."""
-    standing: dict[int, list[int]] = {}
-    for driver, cell in enumerate(driver_cells.tolist()):
-        standing.setdefault(cell, []).append(driver)
-    pairs = [
-        (standing[cell].pop(), move)
-        for move, cell in enumerate(sources.tolist())
-        if standing.get(cell)
-    ]
-    drivers, moves = np.array(pairs, np.intp).reshape(-1, 2).T
-    return drivers, moves
+def _futures(batch: Batch, horizon_s: float) -> tuple[Demand, Indices]:
+    """The riders of several futures, and the future of each. All hold those who still wait."""
+    scenarios = batch.expected(horizon_s)
+    usual = -(-sum(map(len, scenarios)) // max(len(scenarios), 1))
+    pool, _ = pooled(batch, _LONGER * horizon_s)
+    count = int(np.clip(min(_MOST_RIDERS, len(pool.due_s)) // max(usual, 1), 1, _FUTURES))
+    pool = pool.at(slice(count * usual))
+    places = np.vstack([batch.riders.repeat(count, axis=0), pool.places])
+    due_s = np.append(-batch.waited_s.repeat(count), pool.due_s % horizon_s)
+    return Demand(places, due_s), np.arange(len(places)) % count
+
+
+def _play(batch: Batch, cars: Cars, riders: Demand, future: Indices) -> _Played:
+    choices = near(batch, cars, riders)
+    wait_s = batch.interval_s / 2 + choices.late_s.clip(0) + choices.drive_s
+    usual_s = float(wait_s.min(axis=1).mean())
+    longest_s, count, width = _LONGEST * usual_s, future.max() + 1, len(cars.places)
+    # Each future has its own copy of the cars.
+    columns, costs = choices.cars + width * future[:, None], wait_s**2
+    without = np.full(len(future), longest_s**2)
+    plan = cheapest([Options(columns, costs, without, wait_s < longest_s)], count * width)
+    taken, served = columns == plan.column_of[:, None], plan.column_of >= 0
+    wait_s = np.where(taken, wait_s, longest_s).min(axis=1)
+    next_best = np.where(taken, np.inf, costs + plan.prices[columns]).min(axis=1)
+    saved = (np.minimum(next_best, without) - wait_s**2)[served]
+    worth = np.bincount(plan.column_of[served] % width, saved, width) / count
+    return _Played(usual_s, wait_s, worth[: len(batch.drivers)])
+
+
+def _gains(
+    batch: Batch, riders: Demand, future: Indices, wait_s: Floats
+) -> tuple[Floats, Indices, Floats]:
+    """Spots where riders wait long; and for one more car after another, its spot and its gain."""
+    count, cost = future.max() + 1, wait_s**2
+    most = int(np.clip(_SPOTS_PER_RIDER * len(future) / count, 1, _MOST_SPOTS))
+    # This draws riders' places without replacement, in proportion to their cost.
+    spots = riders.places[np.argsort(batch.rng.exponential(size=len(cost)) / (cost + 1e-9))[:most]]
+    nearest = nearest_of(spots[:, :2], riders.places[:, :2], 1)
+    from_spot_s = batch.interval_s / 2 + batch.drives_s(spots, riders.places, nearest)[:, 0]
+    gain, spot = (cost - from_spot_s**2).clip(0), nearest[:, 0]
+    # In each future, a spot's first car helps the rider who gains most, its second the next.
+    group = spot * count + future
+    order = np.lexsort([-gain, group])
+    turn = np.arange(len(order)) - group[order].searchsorted(group[order])
+    gains = np.bincount(turn * most + spot[order], gain[order]) / count
+    best = np.argsort(-gains, kind="stable")[: min(np.count_nonzero(gains), _MOST_MOVES)]
+    return spots, best % most, gains[best]

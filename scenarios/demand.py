@@ -28,10 +28,13 @@ class Pickups:
         seconds = np.asarray((trips["requested_at"] - start).dt.total_seconds(), dtype=np.float64)
         return cls(seconds, travel.locate(trips["origin_lat"], trips["origin_lon"]))
 
+    def rows(self, after_s: float, until_s: float) -> slice:
+        """The requests after one time, up to and including another."""
+        return slice(*self.requested_s.searchsorted([after_s, until_s], side="right"))
+
     def between(self, after_s: float, until_s: float) -> Floats:
-        """A copy of the places of the requests after one time, up to and including another."""
-        first, last = self.requested_s.searchsorted([after_s, until_s], side="right")
-        return self.origins[first:last].copy()
+        """A copy of the places of those requests."""
+        return self.origins[self.rows(after_s, until_s)].copy()
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Requests:
     """The coordinates as they were read, in the order of `ENDS`."""
     source_rows: NDArray[np.intp]
     """Each rider's row in the user's table; −1 for none."""
+    draws: NDArray[np.intp]
+    """Which of a run's random numbers are each rider's."""
 
     @classmethod
     def of(cls, trips: pd.DataFrame, start: pd.Timestamp, travel: Travel) -> Self:
@@ -59,10 +64,15 @@ class Requests:
             np.asarray(trips.get("boarding_s", np.full(len(trips), np.nan)), float),
             trips[ENDS].to_numpy(float),
             np.asarray(trips.get("source_row", np.full(len(trips), -1)), np.intp),
+            np.asarray(trips.get("draw", np.arange(len(trips))), np.intp),
         )
 
     def __len__(self) -> int:
         return len(self.duration_s)
+
+    @property
+    def draw_count(self) -> int:
+        return int(self.draws.max(initial=-1)) + 1
 
     def ends_s(self, travel: Travel) -> Floats:
         """When each trip would end if it began at its request."""
@@ -84,10 +94,20 @@ class Forecaster:
 
     def expected(self, now_s: float, horizon_s: float) -> list[Floats]:
         """For each scenario, the places of the riders due within the horizon."""
-        scenarios = [day.between(now_s, now_s + horizon_s) for day in self.days]
+        return [day.between(at, at + horizon_s) for day, at in self._stretches(now_s, horizon_s)]
+
+    def due_in_s(self, now_s: float, horizon_s: float) -> list[Floats]:
+        """For each scenario, how soon those riders are due."""
+        return [
+            day.requested_s[day.rows(at, at + horizon_s)] - at
+            for day, at in self._stretches(now_s, horizon_s)
+        ]
+
+    def _stretches(self, now_s: float, horizon_s: float) -> list[tuple[Pickups, float]]:
+        """Each scenario's day, and the time in it that stands for now."""
+        stretches = [(day, now_s) for day in self.days]
         if (today := self.today) and len(today.requested_s):
             ends = [now_s - back * horizon_s for back in range(self.count)]
             # A stretch from before the data begins would pass for one with no demand.
-            ends = [end for end in ends if end >= today.requested_s[0]]
-            scenarios += [today.between(end - horizon_s, end) for end in ends]
-        return scenarios
+            stretches += [(today, end - horizon_s) for end in ends if end >= today.requested_s[0]]
+        return stretches

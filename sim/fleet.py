@@ -21,7 +21,7 @@ class Fleet:
 
     def __init__(self, env: simpy.Environment, world: World, rules: Rules, riders: Riders) -> None:
         self._env, self._world, self._rules, self._riders = env, world, rules, riders
-        self.places = places = _first_places(world, rules)
+        self.places = places = first_places(world, rules)
         self.columns, self.log = Columns(places), LegLog()
         self._drivers = [
             Driver(env, number, place, self.columns, riders, self.log)
@@ -76,14 +76,20 @@ class Fleet:
         places = np.where(moving, self._targets[drivers], self.places[drivers])
         return places, np.maximum(self.columns.due_s[drivers] - self._env.now, 0)
 
+    def really_free(self) -> tuple[Floats, Floats]:
+        """Where and when each driver on shift will have no rider. No dispatcher can know this."""
+        free_s = np.full(self._on_shift, float(self._env.now))
+        for number in np.flatnonzero(self.columns.booked[: self._on_shift]).tolist():
+            later = self._drivers[number].stops[1:]
+            free_s[number] = self.columns.until_s[number] + sum(stop.seconds for stop in later)
+        return self.places[: self._on_shift].copy(), free_s
+
     def fetch(self, drivers: Indices, riders: Indices, drive_s: Floats, drive_m: Floats) -> None:
         """Send drivers to their riders, after any ride that they have. `drive_s` is expected."""
         requests, rules, everyone = self._world.requests, self._rules, self._riders
         pickup_s = self._env.now + self.ready_s(drivers) + drive_s
         expected_s = everyone.direct_s[riders] * self._world.hour_factor(pickup_s)
-        recorded_s = requests.duration_s[riders]
-        ride_s = np.where(np.isnan(recorded_s), expected_s * everyone.ride_luck[riders], recorded_s)
-        ride_s += everyone.boarding_s[riders]
+        ride_s = everyone.ride_s(riders, pickup_s)
         expected_s += rules.expected_boarding_s
         origins, destinations = requests.pickups.origins[riders], requests.destinations[riders]
         real_drive_s, ride_m = drive_s * everyone.pickup_luck[riders], everyone.direct_m[riders]
@@ -183,17 +189,19 @@ class Fleet:
 def likely_duration_s(expected_s: Floats, gone_s: Floats, noise: float) -> Floats:
     """The median duration of rides that were expected to take so long and are not yet over.
 
-    It takes durations to be log-logistic, which has this in closed form and a long tail.
+    It takes durations to be log-logistic, which has this in closed form and a long tail. Recorded
+    rides have a longer one still, so an overdue ride is given as long again as it is late.
     """
     longer_s = np.maximum(np.maximum(expected_s, gone_s), SAME_INSTANT_S)
+    overdue_s = longer_s - expected_s
     if not noise:
-        return longer_s
+        return longer_s + overdue_s
     shape = np.pi / (noise * np.sqrt(3))
     odds = (expected_s / longer_s) ** shape + 2 * (gone_s / longer_s) ** shape
-    return np.asarray(longer_s * odds ** (1 / shape))
+    return np.asarray(longer_s * odds ** (1 / shape) + overdue_s)
 
 
-def _first_places(world: World, rules: Rules) -> Floats:
+def first_places(world: World, rules: Rules) -> Floats:
     """Where each driver first comes on shift."""
     # Drawn with replacement, so that a larger fleet is the smaller one and some more.
     drawn = rules.rng(Stream.FLEET).integers(len(world.start_places), size=rules.drivers)

@@ -1,5 +1,6 @@
 """How long riders wait before they cancel."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,6 +16,17 @@ class Patience:
     shape: Literal["fixed", "exponential", "uniform", "lognormal"] = "fixed"
     spread: float = 0.0
     """Half the range in seconds if uniform; the sigma of the logarithm if lognormal."""
+
+    @property
+    def least_s(self) -> float:
+        """How long all but one rider in a hundred wait."""
+        match self.shape:
+            case "exponential":
+                return -self.mean_s * math.log(0.99)
+            case "lognormal":
+                return self.mean_s * math.exp(-(self.spread**2) / 2 - 2.326 * self.spread)
+            case _:
+                return self.mean_s - 0.98 * self.spread
 
     def draw(self, riders: int, rng: np.random.Generator) -> NDArray[np.float64]:
         """Seconds for each rider. A rider's draw does not depend on how many come later."""

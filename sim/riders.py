@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..policies.batch import Indices, Pairs
+from ..policies.batch import Floats, Indices, Pairs
 from ..scenarios.demand import ENDS
 from .log import CANCEL_REASONS, NOBODY, optional_ids
 from .world import SAME_INSTANT_S, Rules, Stream, World
@@ -23,31 +23,40 @@ class Riders:
         )
         """The travel model's drive from each origin to its destination."""
         self.pickup_luck, self.ride_luck = (
-            rules.rng(Stream.LUCK).lognormal(0, rules.noise, (count, 2)).T
+            rules.rng(Stream.LUCK)
+            .lognormal(0, rules.noise, (requests.draw_count, 2))[requests.draws]
+            .T
         )
         """The real time over the expected, for the drive to each rider and for the ride."""
         self.boarding_s = np.full(count, rules.expected_boarding_s)
         if rules.boarding_s == "recorded":
             np.copyto(self.boarding_s, requests.boarding_s, where=~np.isnan(requests.boarding_s))
-        patience_s = rules.patience.draw(count, rules.rng(Stream.PATIENCE))
-        self._gives_up_s = self.requested_s + patience_s
+        patience_s = rules.patience.draw(requests.draw_count, rules.rng(Stream.PATIENCE))
+        self.gives_up_s = self.requested_s + patience_s[requests.draws]
         self._released = 0
         self.waiting: Indices = np.empty(0, np.intp)
         self._declined: Indices = np.empty((0, 2), np.intp)
         self._driver = np.full(count, NOBODY, np.intp)
         self._matched_s, self.picked_up_s, self.dropped_off_s = np.full((3, count), np.nan)
 
+    def ride_s(self, riders: Indices, pickup_s: Floats) -> Floats:
+        """How long these rides really take, boarding included, if they begin at those times."""
+        expected_s = self.direct_s[riders] * self._world.hour_factor(pickup_s)
+        recorded_s = self._world.requests.duration_s[riders]
+        drive_s = np.where(np.isnan(recorded_s), expected_s * self.ride_luck[riders], recorded_s)
+        return np.asarray(drive_s + self.boarding_s[riders])
+
     def line_up(self, now_s: float) -> None:
         """Release the new requests, and let go of the riders whose patience has run out."""
         released = int(self.requested_s.searchsorted(now_s + SAME_INSTANT_S, "right"))
         queue = np.concatenate([self.waiting, np.arange(self._released, released)])
         self._released = released
-        self.waiting = queue[self._gives_up_s[queue] > now_s]
+        self.waiting = queue[self.gives_up_s[queue] > now_s]
 
     def match(self, riders: Indices, drivers: Indices, now_s: float, patience_s: float) -> None:
         """Take riders out of the queue. Their patience for the car begins."""
         self._driver[riders] = drivers
-        self._matched_s[riders], self._gives_up_s[riders] = now_s, now_s + patience_s
+        self._matched_s[riders], self.gives_up_s[riders] = now_s, now_s + patience_s
         self.waiting = self.waiting[self._driver[self.waiting] == NOBODY]
 
     def decline(self, riders: Indices, drivers: Indices) -> None:
@@ -83,7 +92,7 @@ class Riders:
             "matched_s": self._matched_s,
             "picked_up_s": self.picked_up_s,
             "dropped_off_s": self.dropped_off_s,
-            "cancelled_s": np.where(cancelled, self._gives_up_s, np.nan),
+            "cancelled_s": np.where(cancelled, self.gives_up_s, np.nan),
             "wait_s": self.picked_up_s - self.requested_s,
             **dict(zip(ENDS, requests.ends.T, strict=True)),
             "source_row": optional_ids(requests.source_rows),

@@ -54,7 +54,9 @@ class Simulation:
         self._fleet = Fleet(self._env, world, rules, self._riders)
         self._first_batch = -int(world.lead_in_s // rules.batch_s)
         self._obeys_until_s = np.full(rules.drivers, -np.inf)
-        self._appeal = rules.rng(Stream.RIDER_APPEAL).random(len(world.requests))
+        self._appeal = rules.rng(Stream.RIDER_APPEAL).random(world.requests.draw_count)[
+            world.requests.draws
+        ]
         self._mood = rules.rng(Stream.DRIVER_MOOD).random(rules.drivers)
         self._rows: list[BatchRow] = []
         self._question: _Question | None = None
@@ -109,6 +111,10 @@ class Simulation:
             warmup_s=world.warmup_s,
             duration_s=world.duration_s,
         )
+
+    def _backstage(self) -> tuple[World, Rules, Riders, Fleet]:
+        """For `hindsight` alone, as these hold the future."""
+        return self._world, self._rules, self._riders, self._fleet
 
     @property
     def _now_s(self) -> float:
@@ -169,8 +175,9 @@ class Simulation:
             return 0
         batch = self._batch(standing, Stream.REBALANCER)
         moved = self._move(standing, *self._parts.rebalancer.moves(batch))
-        self._obeys_until_s[moved] = self._fleet.columns.due_s[moved] + _OBEYS_S
-        return len(moved)
+        arrive_s = self._fleet.columns.due_s[moved]
+        self._obeys_until_s[moved] = arrive_s + _OBEYS_S
+        return int(np.sum(arrive_s > self._now_s))  # The others were asked to stay.
 
     def _drift(self) -> int:
         """Let standing drivers move of their own accord, on their own experience."""
@@ -182,6 +189,7 @@ class Simulation:
             return 0
         batch = self._batch(free, Stream.DRIFT)
         batch.expected = partial(self._world.experience.expected, self._now_s)
+        batch.due_in_s = partial(self._world.experience.due_in_s, self._now_s)
         batch.interval_s *= every
         return len(self._move(free, *self._parts.idle.moves(batch)))
 
@@ -207,7 +215,10 @@ class Simulation:
             idle_s=fleet.idle_s(drivers),
             paid_s=fleet.paid_s(drivers),
             travel_s=partial(self._travel_s, hour_factor),
+            leg_s=lambda origins, ends: world.travel.legs(origins, ends)[0] * hour_factor,
             expected=partial(world.forecaster.expected, now_s),
+            due_in_s=partial(world.forecaster.due_in_s, now_s),
+            patience_s=rules.patience.least_s,
             incoming=partial(fleet.incoming, drivers),
             time_s=now_s,
             interval_s=rules.batch_s,

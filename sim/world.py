@@ -78,6 +78,10 @@ class Rules:
         """The paper's dispatcher knows when each ride will end. A real one has estimates."""
         return self.world == "textbook" and not self.noise
 
+    def next_batch_s(self, time_s: Floats) -> Floats:
+        """The first batch at or after each time."""
+        return np.ceil((time_s - SAME_INSTANT_S) / self.batch_s) * self.batch_s
+
     def rng(self, stream: "Stream") -> np.random.Generator:
         return np.random.default_rng([*self.seed, stream])
 

@@ -8,14 +8,12 @@ Rows below `split` are of the first stage; `weight`, `limit` and `price` have an
 They share one file because Numba's cache misses a change to a function called from another.
 """
 
-from collections.abc import Callable
 from math import frexp
-from typing import TypeVar, cast
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from .compiling import compiled
 from .graph import Floats, Indices
 
 Bits = NDArray[np.int64]
@@ -23,7 +21,6 @@ Rows = tuple[Floats, NDArray[np.int32], Floats, Indices, Bits, Indices]
 """The costs; each row's drivers in order, their costs, and how many are sorted so far; and its
 nearest drivers as bits, and how many those are."""
 Stages = tuple[float, float]
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
 _ROWS = "Tuple((f8[:, ::1], i4[:, ::1], f8[:, ::1], intp[::1], i8[:, ::1], intp[::1]))"
 _STAGES, _PRICE, _INDICES, _FLOATS = "UniTuple(f8, 2)", "f8[:, ::1]", "intp[::1]", "f8[::1]"
@@ -31,19 +28,7 @@ _BITS = "i8[::1]"
 _BUCKETS = 1024
 
 
-def _compile(*arguments: str) -> Callable[[_Function], _Function]:
-    signature = f"({', '.join(arguments)},)"
-
-    def decorate(function: _Function) -> _Function:
-        try:
-            return cast(_Function, njit(signature, cache=True)(function))
-        except (RuntimeError, OSError):  # Nowhere to write the cache.
-            return cast(_Function, njit(signature)(function))
-
-    return decorate
-
-
-@_compile(_ROWS, "intp")
+@compiled(_ROWS, "intp")
 def _sort_more(rows: Rows, row: int) -> None:
     """Sort several times as many of a row's drivers as before. Ties go to the lower index.
 
@@ -78,7 +63,7 @@ def _sort_more(rows: Rows, row: int) -> None:
     rows[3][row] = size
 
 
-@_compile(_INDICES, _PRICE)
+@compiled(_INDICES, _PRICE)
 def _free_and_allowed(rider_of: Indices, price: Floats) -> tuple[Bits, Bits]:
     """As bits: the free drivers, and for each stage those who are not barred."""
     words = (len(rider_of) + 63) // 64
@@ -90,7 +75,7 @@ def _free_and_allowed(rider_of: Indices, price: Floats) -> tuple[Bits, Bits]:
     return free, allowed
 
 
-@_compile(_ROWS, "intp", "f8", _BITS, _BITS, _INDICES)
+@compiled(_ROWS, "intp", "f8", _BITS, _BITS, _INDICES)
 def _within(rows: Rows, row: int, reach: float, wanted: Bits, free: Bits, found: Indices) -> int:
     """List the `wanted` drivers within reach in `found`, and count them.
 
@@ -120,7 +105,7 @@ def _within(rows: Rows, row: int, reach: float, wanted: Bits, free: Bits, found:
     return count
 
 
-@_compile(_INDICES, _INDICES, _INDICES, "intp")
+@compiled(_INDICES, _INDICES, _INDICES, "intp")
 def _flip(driver_of: Indices, rider_of: Indices, reached_by: Indices, driver: int) -> None:
     """Match along the path that ends at a free driver."""
     while driver >= 0:
@@ -129,7 +114,7 @@ def _flip(driver_of: Indices, rider_of: Indices, reached_by: Indices, driver: in
         driver_of[rider], driver = driver, driver_of[rider]
 
 
-@_compile(_PRICE, "intp", _STAGES, _STAGES, _PRICE, _INDICES, _INDICES, _FLOATS, _FLOATS, "intp")
+@compiled(_PRICE, "intp", _STAGES, _STAGES, _PRICE, _INDICES, _INDICES, _FLOATS, _FLOATS, "intp")
 def offer(
     columns: Floats,
     split: int,
@@ -177,7 +162,7 @@ def offer(
         rider_of[driver], rider = rider, rider_of[driver]
 
 
-@_compile(_ROWS, "intp", *["f8"] * 4, _FLOATS, _INDICES, _FLOATS, _FLOATS, _INDICES, _FLOATS)
+@compiled(_ROWS, "intp", *["f8"] * 4, _FLOATS, _INDICES, _FLOATS, _FLOATS, _INDICES, _FLOATS)
 def _promising(
     rows: Rows,
     row: int,
@@ -215,7 +200,7 @@ def _promising(
         _sort_more(rows, row)
 
 
-@_compile(_ROWS, "intp", _INDICES, _STAGES, _STAGES, _PRICE, _INDICES, _INDICES, _FLOATS, _FLOATS)
+@compiled(_ROWS, "intp", _INDICES, _STAGES, _STAGES, _PRICE, _INDICES, _INDICES, _FLOATS, _FLOATS)
 def add_cheapest(  # noqa: C901 (one loop, as a call for each rider would cost a fifth more)
     rows: Rows,
     split: int,
@@ -306,7 +291,7 @@ def add_cheapest(  # noqa: C901 (one loop, as a call for each rider would cost a
     return True
 
 
-@_compile(_ROWS, "intp", _STAGES, "i8[:, ::1]", _INDICES, _INDICES)
+@compiled(_ROWS, "intp", _STAGES, "i8[:, ::1]", _INDICES, _INDICES)
 def _next_edge(
     rows: Rows, split: int, limit: Stages, unseen: Bits, tree: Indices, cursor: Indices
 ) -> tuple[float, int]:
@@ -328,7 +313,7 @@ def _next_edge(
     return lowest, owner
 
 
-@_compile(_ROWS, "intp", _INDICES, "b1", "f8", _STAGES, _PRICE, _INDICES, _INDICES)
+@compiled(_ROWS, "intp", _INDICES, "b1", "f8", _STAGES, _PRICE, _INDICES, _INDICES)
 def add_narrowest(  # noqa: C901
     rows: Rows,
     split: int,
@@ -393,7 +378,7 @@ def add_narrowest(  # noqa: C901
     return level, crowd
 
 
-@_compile("b1[:, ::1]", _INDICES, "intp", "intp")
+@compiled("b1[:, ::1]", _INDICES, "intp", "intp")
 def gather(reaches: NDArray[np.bool_], degree: Indices, seed: int, size: int) -> Indices:
     """From `seed`, keep taking the rider who brings the fewest new drivers within reach.
 

@@ -12,25 +12,38 @@ def batch_of(drivers, *scenarios):
     return batch
 
 
-def test_spare_drivers_head_for_unmet_demand_and_stop_short():
-    drivers, targets = follow_demand(batch_of([[0, 0]] * 5, [[0, 0]] * 2 + [[2000, 0]] * 9))
+def test_spare_drivers_head_for_demand_and_those_who_are_needed_stay():
+    drivers, targets = follow_demand(batch_of([[0, 0]] * 8, [[0, 0]] * 5 + [[3000, 0]] * 3))
     assert len(set(drivers)) == 3
-    assert targets.tolist() == [[1400, 0]] * 3
+    assert targets.tolist() == [[3000, 0]] * 3
 
 
 def test_drivers_who_will_be_free_there_soon_count_as_supply():
     batch = batch_of([[0, 0]] * 5, [[2000, 0]] * 3)
-    batch.incoming = lambda: (np.full((3, 2), [2000.0, 0]), np.array([10, 500, 700]))
+    batch.incoming = lambda: (np.full((3, 2), [2000.0, 0]), np.array([10, 20, 7000]))
     assert len(follow_demand(batch)[0]) == 1
 
 
-@pytest.mark.parametrize("scenarios", [[], [[]], [[[550, 0]]], [[[9000, 0]]]])
-def test_nobody_moves_without_demand_at_a_sensible_distance(scenarios):
+@pytest.mark.parametrize("scenarios", [[], [[]], [[[0, 0]]], [[[4000, 0]], *[[[0, 0]]] * 3]])
+def test_nobody_moves_unless_the_gain_is_worth_the_drive(scenarios):
     assert not len(follow_demand(batch_of([[0, 0]], *scenarios))[0])
 
 
+def test_a_rider_who_got_no_car_counts_as_demand():
+    batch = batch_of([[0, 0]] * 2)
+    batch.riders, batch.waited_s = np.array([[4000.0, 0]]), np.array([100.0])
+    assert follow_demand(batch)[1].tolist() == [[4000, 0]]
+
+
+def test_a_restless_driver_is_asked_to_stay_only_where_needed():
+    batch = batch_of([[0, 0], [0, 9000], [0, 9000]], [[0, 0]])
+    batch.idle_s = np.full(3, 600.0)
+    drivers, targets = follow_demand(batch)
+    assert (drivers.tolist(), targets.tolist()) == ([0], [[0, 0]])
+
+
 def test_short_batches_rebalance_once_a_minute():
-    batch = batch_of([[0, 0]], [[2000, 0]])
+    batch = batch_of([[0, 0]] * 2, [[2000, 0]])
     batch.interval_s, moves = 20, []
     for batch.time_s in range(0, 120, 20):
         moves.append(len(follow_demand(batch)[0]))
@@ -41,9 +54,10 @@ def test_a_large_fleet_needs_no_large_matrix():
     rng = np.random.default_rng(0)
     drivers, riders = rng.uniform(0, 2000, (2, 30_000, 2))
     batch = batch_of(drivers, riders + np.array([2500, 0]))
+    batch.leg_s = lambda origins, destinations: np.hypot(*(origins - destinations).T) / 5
     travel_s, sizes = batch.travel_s, []
     batch.travel_s = lambda a, b: sizes.append(len(a) * len(b)) or travel_s(a, b)
     moved, targets = follow_demand(batch)
     assert max(sizes) < 1e6
-    assert len(set(moved)) == len(moved) > 20_000
+    assert len(set(moved)) == len(moved) > 400
     assert (targets[:, 0] > drivers[moved, 0]).all()

@@ -1,0 +1,64 @@
+"""The compiled assignment over listed pairs. Importing this module imports Numba."""
+
+from heapq import heappop, heappush
+
+import numpy as np
+
+from .compiling import compiled
+from .graph import Floats, Indices
+
+
+@compiled("intp[::1]", "intp[::1]", "f8[::1]", "f8[::1]", "intp")
+def assign(  # noqa: C901 (Dijkstra's search, whole)
+    starts: Indices, columns: Indices, costs: Floats, without: Floats, width: int
+) -> tuple[Indices, Floats, Floats]:
+    """Add row after row along a shortest augmenting path. See `listed.cheapest`.
+
+    Row r lists the pairs from `starts[r]` to `starts[r + 1]`. A path ends at a free column, or
+    at a row that goes without.
+    """
+    column_of, row_of = np.full(len(without), -1), np.full(width, -1)
+    pays, price = np.zeros(len(without)), np.zeros(width)
+    distance, reached_by = np.full(width, np.inf), np.empty(width, np.intp)
+    seen, settled = np.empty(width, np.intp), np.zeros(width, np.bool_)
+    for source in range(len(without)):
+        heap = [(np.inf, -1)]
+        row, here, count = source, 0.0, 0
+        shortest, last_row, last_column = np.inf, -1, -1
+        while True:
+            start = here - pays[row]
+            if start + without[row] < shortest:
+                shortest, last_row, last_column = start + without[row], row, -1
+            for pair in range(starts[row], starts[row + 1]):
+                column = columns[pair]
+                length = start + costs[pair] + price[column]
+                if length >= shortest or length >= distance[column] or settled[column]:
+                    continue
+                if distance[column] == np.inf:
+                    seen[count] = column
+                    count += 1
+                distance[column], reached_by[column] = length, row
+                if row_of[column] < 0:
+                    shortest, last_row, last_column = length, row, column
+                else:
+                    heappush(heap, (length, column))
+            here, column = heappop(heap)
+            while here < shortest and settled[column]:
+                here, column = heappop(heap)
+            if here >= shortest:
+                break
+            settled[column], row = True, row_of[column]
+        for column in seen[:count]:
+            if settled[column]:
+                price[column] += shortest - distance[column]
+                pays[row_of[column]] += shortest - distance[column]
+            distance[column], settled[column] = np.inf, False
+        pays[source], row, column = shortest, last_row, last_column
+        while True:
+            if column >= 0:
+                row_of[column] = row
+            column_of[row], column = column, column_of[row]
+            if row == source:
+                break
+            row = reached_by[column]
+    return column_of, pays, price
