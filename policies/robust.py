@@ -8,23 +8,29 @@ from functools import partial
 
 import numpy as np
 
-from .batch import OUT_OF_REACH_S, Batch, Indices, Pairs
+from .batch import OUT_OF_REACH_S, Batch, Floats, Forecast, Indices, Pairs
 from .matching import Graph, prepare
-from .myopic import greedy
+from .myopic import convex, greedy
 from .two_stage import budget, explicit
 from .two_stage.descent import descend
 from .two_stage.problem import OBJECTIVES, Answer, Problem
 
 
 @prepare
-def tsrmb(batch: Batch, *, guesses: int = 2) -> Pairs:
-    """The paper's algorithm: the mean pickup now plus the worst scenario's longest pickup."""
-    _require_positive(guesses=guesses)
-    return _hedge(batch, "tsrmb", lambda p: explicit.paper_algorithm(p, guesses=guesses))
+def tsrmb(
+    batch: Batch, *, guesses: int = explicit.USUAL_GUESSES, ahead: int = 1, waited: bool = False
+) -> Pairs:
+    """The paper's algorithm: the mean pickup now plus the worst scenario's longest pickup.
+
+    The second stage holds `ahead` batches. With `waited`, the first counts the time already waited.
+    """
+    _require_positive(guesses=guesses, ahead=ahead)
+    method = partial(explicit.paper_algorithm, guesses=guesses)
+    return _hedge(batch, "tsrmb", method, ahead=ahead, waited=waited)
 
 
 @prepare
-def tsrbb(batch: Batch, *, guesses: int = 2) -> Pairs:
+def tsrbb(batch: Batch, *, guesses: int = explicit.USUAL_GUESSES) -> Pairs:
     """Like tsrmb, but it counts the longest pickup now instead of the mean."""
     _require_positive(guesses=guesses)
     return _hedge(batch, "tsrbb", lambda p: explicit.paper_algorithm(p, guesses=guesses))
@@ -50,11 +56,18 @@ def descent(batch: Batch, *, steps: int = 2) -> Pairs:
 
 
 @prepare
-def budgeted(batch: Batch, *, rounds: int = 3) -> Pairs:
+def budgeted(batch: Batch, *, rounds: int = 3, ahead: int = 1, waited: bool = False) -> Pairs:
     """The objective of tsrmb, against any k riders of the pooled scenarios."""
-    _require_positive(rounds=rounds)
+    _require_positive(rounds=rounds, ahead=ahead)
     generate = partial(budget.generate, master=budget.all_at_once, rounds=rounds)
-    return _hedge(batch, "tsrmb", lambda p: budget.paper_algorithm(p, generate), pooled=True)
+    return _hedge(
+        batch,
+        "tsrmb",
+        lambda p: budget.paper_algorithm(p, generate),
+        pooled=True,
+        ahead=ahead,
+        waited=waited,
+    )
 
 
 def _require_positive(**options: int) -> None:
@@ -64,17 +77,27 @@ def _require_positive(**options: int) -> None:
 
 
 def _hedge(
-    batch: Batch, objective: str, method: Callable[[Problem], Answer], *, pooled: bool = False
+    batch: Batch,
+    objective: str,
+    method: Callable[[Problem], Answer],
+    *,
+    pooled: bool = False,
+    ahead: int = 1,
+    waited: bool = False,
 ) -> Pairs:
     """Solve the batch's two-stage problem, or match myopically if there is none to solve."""
     batch.hedge, batch.guarantee = "fallback", None
     riders = _servable(batch)
     spare = len(batch.drivers) - len(riders)
-    if not (len(riders) and spare and len(batch.forecast.universe)):
-        return greedy(batch)
-    forecast = batch.forecast
+    myopic = convex if waited else greedy
+    forecast = (
+        batch.forecast if ahead == 1 else Forecast(batch, batch.expected(ahead * batch.interval_s))
+    )
+    if not (len(riders) and spare and len(forecast.universe)):
+        return myopic(batch)
     now = batch.pickup_s if len(riders) == len(batch.riders) else batch.pickup_s[riders]
-    costs = np.concatenate([now, forecast.pickup_s])
+    first = _with_time_waited(now, batch.waited_s[riders]) if waited else now
+    costs = np.concatenate([first, forecast.pickup_s])
     np.minimum(costs, OUT_OF_REACH_S, out=costs)
     scenarios = [budget.spread(rows, spare) + len(riders) for rows in forecast.scenarios]
     problem = Problem(
@@ -86,12 +109,18 @@ def _hedge(
     )
     plan, _, guarantee = method(problem)
     if (now[problem.riders, plan.drivers] >= OUT_OF_REACH_S).any():
-        return greedy(batch)  # No forecast is worth leaving a rider who could be served.
+        return myopic(batch)  # No forecast is worth leaving a rider who could be served.
     thinned = spare < (forecast.k if pooled else max(map(len, forecast.scenarios)))
     batch.hedge = "thinned" if thinned else "full"
-    if not thinned and (guarantee == explicit.OPTIMAL or _is_metric(batch)):
+    if not (thinned or waited) and (guarantee == explicit.OPTIMAL or _is_metric(batch)):
         batch.guarantee = guarantee
     return riders, plan.drivers
+
+
+def _with_time_waited(pickup_s: Floats, waited_s: Floats) -> Floats:
+    """Squared waits, scaled to seconds. In a plain sum, the time waited would change no choice."""
+    wait_s = waited_s[:, None] + pickup_s
+    return np.asarray(wait_s**2 / (2 * wait_s.min(axis=1).mean() or 1))
 
 
 def _servable(batch: Batch) -> Indices:

@@ -12,6 +12,7 @@ from .problem import Answer, Plan, Problem, better, cheapest, reaches
 OPTIMAL = "OPT"
 THREEFOLD = "OPT1 + 3*OPT2"
 GREEDY_TOTAL = "3*OPT1 + OPT2"
+USUAL_GUESSES = 2
 
 
 def paper_algorithm(problem: Problem, *, guesses: int | None = None) -> Answer:
@@ -36,6 +37,17 @@ def paper_algorithm(problem: Problem, *, guesses: int | None = None) -> Answer:
     if best is None:  # Every guess gave a representative larger than the spare fleet.
         return Answer(_best_alone(problem, problem.scenarios))
     return Answer(best, 0, None if factor is None else f"OPT1 + {factor:g}*OPT2")
+
+
+def as_printed(problem: Problem, opt2: float) -> Answer:
+    """Algorithm 2, and 3 for more scenarios: one merge in the given order, knowing OPT2."""
+    if len(problem.scenarios) < 2:
+        return paper_algorithm(problem)
+    rows, _ = representative(problem, problem.scenarios, opt2)
+    if len(rows) > problem.spare:  # With the true OPT2 and a metric, this cannot be.
+        return Answer(_best_alone(problem, problem.scenarios))
+    plan = problem.plan(one_scenario(problem, rows).drivers)
+    return Answer(plan, 0, f"OPT1 + {_factor(problem):g}*OPT2")
 
 
 def _best_alone(problem: Problem, scenarios: Sequence[Indices]) -> Plan:

@@ -51,21 +51,27 @@ def solve(
     objective: str = "tsrmb",
     *,
     time_limit: float | None = None,
+    opt2: float | None = None,
 ) -> Solution:
     """Choose the first-stage drivers.
 
-    `method` is greedy, tsrmb, budgeted, descent, exact or ip. `objective` is tsrmb, tsrbb, tssmb
-    or tsrm. After `time_limit` seconds, exact and ip return their best so far; the other methods
-    stop on counted work.
+    `method` is greedy, printed, grid, tsrmb, budgeted, descent, exact or ip. `objective` is tsrmb,
+    tsrbb, tssmb or tsrm. After `time_limit` seconds, exact and ip return their best so far; the
+    other methods stop on counted work. printed needs `opt2`, the second-stage cost of an optimal
+    decision, and gets it from exact unless it is given.
     """
     if method not in METHODS:
         raise InstanceError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
     if time_limit is not None and not time_limit >= 0:
         raise InstanceError(f"The time limit must be 0 or more seconds, not {time_limit}.")
+    if opt2 is not None and (method != "printed" or not opt2 >= 0):
+        raise InstanceError("opt2 is for the method printed, and must be 0 or more.")
     problem = Problem.of(instance, objective)
     kernels()
     started, clock = process_time(), Clock(time_limit)
-    plan, bound, guarantee = METHODS[method](problem, clock)
+    plan, bound, guarantee = (
+        METHODS[method](problem, clock) if opt2 is None else _printed(problem, clock, opt2)
+    )
     cpu_s = process_time() - started
     proving = method in ("exact", "ip")
     evaluation = assess(problem, plan.drivers, clock if proving else None)
@@ -99,6 +105,28 @@ def _tsrmb(problem: Problem, _clock: Clock) -> Answer:
     if problem.k is None:
         return explicit.paper_algorithm(problem)
     return budget.paper_algorithm(problem, _generate)
+
+
+def _printed(problem: Problem, clock: Clock, opt2: float | None = None) -> Answer:
+    _require_merging(problem, "printed")
+    if opt2 is not None:  # The theorem holds only if it is the true one, which nobody has checked.
+        return Answer(explicit.as_printed(problem, opt2).plan)
+    best, bound, _ = exact(problem, clock)
+    plan, _, guarantee = explicit.as_printed(problem, best.second)
+    return Answer(plan, bound, guarantee if best.cost <= bound * (1 + 1e-7) else None)
+
+
+def _grid(problem: Problem, _clock: Clock) -> Answer:
+    _require_merging(problem, "grid")
+    return explicit.paper_algorithm(problem, guesses=explicit.USUAL_GUESSES)
+
+
+def _require_merging(problem: Problem, method: str) -> None:
+    if problem.k is not None or problem.objective.expected or problem.objective.second == "total":
+        raise InstanceError(
+            f"The method {method} needs explicit scenarios, and the objective tsrmb or tsrbb. "
+            "Choose the method tsrmb for this instance."
+        )
 
 
 def _budgeted(problem: Problem, _clock: Clock) -> Answer:
@@ -151,6 +179,8 @@ def _proving(method: Callable[[Problem, Clock], Answer]) -> Callable[[Problem, C
 
 METHODS: dict[str, Callable[[Problem, Clock], Answer]] = {
     "greedy": _greedy,
+    "printed": _printed,
+    "grid": _grid,
     "tsrmb": _tsrmb,
     "budgeted": _budgeted,
     "descent": _descent,

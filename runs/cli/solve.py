@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     metavar="NAME",
     default="descent",
     show_default=True,
-    help="greedy; tsrmb or budgeted (the paper's algorithms); descent (fast and near-optimal); "
-    "exact; or ip (the paper's integer program).",
+    help="greedy; printed (the paper's Algorithm 2, given the optimum's second stage); grid (at "
+    "two guesses of that, as the policy tsrmb); tsrmb (at every guess); budgeted (the paper's "
+    "for a budget); descent (fast and near-optimal); exact; or ip (the paper's integer program).",
 )
 @click.option(
     "--objective",

@@ -17,7 +17,7 @@ from ..results.folder import write_atomically
 
 OUTPUTS = ("study.toml", "samples.csv", "windows.csv", "summary.csv", "study.png")
 
-_LOOKS = looks(["greedy", "tsrmb", "descent", "exact"], baseline="greedy")
+_LOOKS = looks(["greedy", "tsrmb", "descent", "exact", "printed", "grid"], baseline="greedy")
 _PAPER = {"marker": "x", "color": ALERT, "markersize": 8, "markeredgewidth": 2, "linestyle": ""}
 
 

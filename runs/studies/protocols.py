@@ -102,6 +102,8 @@ def two_stages(drawn: Draw, time_limit: float | None) -> Row:
     if not solutions["exact"].optimal:
         solutions["exact"] = min(solutions.values(), key=lambda solution: solution.cost)
     best = solutions["exact"]
+    solutions["printed"] = solve(forecast, "printed", opt2=best.evaluation.second_stage)
+    solutions["grid"] = solve(forecast, "grid")
     row: Row = {
         "riders": len(riders),
         "realized_riders": len(came),
@@ -173,16 +175,31 @@ _OUT, _IN = "Out of sample, over the hindsight optimum", "In sample, over the op
 _SECOND, _TOTAL = "Realized second-stage bottleneck", "Realized total distance"
 TWO_STAGES = (
     Ratio("out_greedy", _OUT, "greedy", "greedy_out_m", "hindsight_m", {2: 1.35}),
+    Ratio("out_printed", _OUT, "printed", "printed_out_m", "hindsight_m", {2: 1.28}),
+    Ratio("out_grid", _OUT, "grid", "grid_out_m", "hindsight_m"),
     Ratio("out_tsrmb", _OUT, "tsrmb", "tsrmb_out_m", "hindsight_m", {2: 1.28}),
     Ratio("out_descent", _OUT, "descent", "descent_out_m", "hindsight_m"),
     Ratio("out_exact", _OUT, "exact", "exact_out_m", "hindsight_m", {2: 1.25}),
     Ratio("in_greedy", _IN, "greedy", "greedy_in_m", "exact_in_m", {2: 1.27}),
+    Ratio("in_printed", _IN, "printed", "printed_in_m", "exact_in_m", {2: 1.10}),
+    Ratio("in_grid", _IN, "grid", "grid_in_m", "exact_in_m"),
     Ratio("in_tsrmb", _IN, "tsrmb", "tsrmb_in_m", "exact_in_m", {2: 1.10}),
     Ratio("in_descent", _IN, "descent", "descent_in_m", "exact_in_m"),
+    Ratio(
+        "second_printed",
+        _SECOND,
+        "greedy / printed",
+        "greedy_second_m",
+        "printed_second_m",
+        {2: 1.22},
+    ),
     Ratio(
         "second_tsrmb", _SECOND, "greedy / tsrmb", "greedy_second_m", "tsrmb_second_m", {2: 1.22}
     ),
     Ratio("second_descent", _SECOND, "greedy / descent", "greedy_second_m", "descent_second_m"),
+    Ratio(
+        "total_printed", _TOTAL, "greedy / printed", "greedy_total_m", "printed_total_m", {2: 0.98}
+    ),
     Ratio("total_tsrmb", _TOTAL, "greedy / tsrmb", "greedy_total_m", "tsrmb_total_m", {2: 0.98}),
     Ratio("total_descent", _TOTAL, "greedy / descent", "greedy_total_m", "descent_total_m"),
     # Paired, and so far narrower than the difference of the two ratios above would suggest.
