@@ -44,20 +44,25 @@ def completed(
     """Carry out the runs that `out` lacks, and store the tables and the dashboards' formats."""
     if experiment.settings.target:
         say("The setting `target` is for `hailsim size`, and changes nothing here.")
-    runs = experiment.runs()
-    plane = runs[0].world.travel.plane
-    planned = [{"run": run.name, **run.columns} for run in runs]
-    record = Record(experiment.inputs, (plane.lat, plane.lon), planned, failures={})
-    identity = " ".join(run.name for run in runs)
+    runs, steps = experiment.runs(), experiment.seed_steps
+    plane, identity = runs[0].world.travel.plane, " ".join(run.name for run in runs)
     with opened(experiment, out, kind=kind, identity=identity, outputs=OUTPUTS) as folder:
-        write_record(folder, record)
-        todo = missing(runs, folder / "runs")
-        if stored := len(runs) - len(todo):
-            say(f"{stored} of {len(runs)} runs are already stored and are not repeated.")
-        with progress("Runs", len(todo)) as show:
-            failures = workers.complete(todo, folder / "runs", show)
-        write_record(folder, replace(record, failures=failures))
-        results = load_results(folder)
+        for seeds in steps:
+            runs = runs if seeds == steps[0] else experiment.runs(seeds=seeds)
+            planned = [{"run": run.name, **run.columns} for run in runs]
+            record = Record(experiment.inputs, (plane.lat, plane.lon), planned, failures={})
+            write_record(folder, record)
+            todo = missing(runs, folder / "runs")
+            if stored := len(runs) - len(todo):
+                say(f"{stored} of {len(runs)} runs are already stored and are not repeated.")
+            with progress("Runs", len(todo)) as show:
+                failures = workers.complete(todo, folder / "runs", show)
+            write_record(folder, replace(record, failures=failures))
+            results = load_results(folder)
+            if failures or len(steps) == 1 or results._settled():
+                break
+            ending = "The budget of --max-seeds is spent" if seeds == steps[-1] else "Adding more"
+            say(f"With {len(seeds)} seeds some differences are still open. {ending}.")
         write_tables(results)
         if formats:
             draw_or_warn(results, formats)

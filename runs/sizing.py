@@ -1,8 +1,10 @@
 """`size`: the smallest fleet with which each policy meets a target."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,9 @@ from .results.console import say
 from .results.folder import write_atomically
 from .results.results import SETTINGS_FILE, csv_text
 from .results.run_files import read_metrics
+from .results.statistics import t_interval, unit_is_the_day
 from .settings.errors import RunError, SettingsError
+from .settings.files import read_toml
 from .settings.values import as_list, parse_seconds
 
 _WAITS = {name: f"wait_{name}_s" for name in ("mean", "p50", "p90", "p95", "p99", "max")}
@@ -33,7 +37,11 @@ class Sizing:
     target: dict[str, float]
     """The most that each figure may be, averaged over the runs of one fleet size."""
     fleets: pd.DataFrame
-    """A row for each policy. `drivers` is null where no fleet met the target."""
+    """A row for each policy. `drivers` is null where no fleet met the target.
+
+    From `drivers_low` to `drivers_high` lie the fleets of which the runs cannot tell, at 95%,
+    whether they meet it.
+    """
     trials: pd.DataFrame
     """A row for each run of the search."""
 
@@ -54,20 +62,23 @@ def size(
     as in "p95=5m,unserved=2%". `settings` are those of `compare`; `drivers` is the first guess.
     """
     workers = Workers(jobs, scheduler)
+    saved = read_toml(Path(config).expanduser()) if config else {}
+    limits = parse_target(str(saved.get("target", _USUAL_TARGET) if target is None else target))
     if config is None and settings.get("policies") is None:
         settings["policies"] = ["greedy", "fair"]
     experiment = Experiment.prepare(trips, config, settings | {"target": target}, one_size=True)
     completed = experiment.settings.completed({"target": _USUAL_TARGET})
     experiment, target = replace(experiment, settings=completed), str(completed.target)
-    limits = parse_target(target)
     experiment.refuse_sweeps("`size`")
-    guess = (experiment.settings.drivers or [experiment.usual_fleet()])[0]
+    guess = (experiment.settings.drivers or [experiment.reference.usual_fleet])[0]
     identity = f"{limits} {[run.name for run in experiment.runs()]}"
     outputs = SETTINGS_FILE, "size.csv", "trials.csv"
     with opened(experiment, out, kind="size", identity=identity, outputs=outputs) as folder:
         search = _Search(experiment, limits, folder, workers)
         answers = [search.answer(policy, guess) for policy in experiment.policies]
-        fleets = pd.DataFrame(answers).astype({"drivers": "Int64"})
+        fleets = pd.DataFrame(answers)
+        for name in ("drivers", "drivers_low", "drivers_high"):
+            fleets[name] = fleets.reindex(columns=[name])[name].astype("Int64")
         baseline = fleets["drivers"][fleets["policy"] == experiment.settings.baseline]
         fleets.insert(2, "drivers_saved", baseline.iloc[0] - fleets["drivers"])
         trials = pd.concat([pd.DataFrame(), *search.trials.values()], ignore_index=True)
@@ -135,10 +146,12 @@ class _Search:
     def answer(self, policy: Plugin, guess: int) -> dict[str, Any]:
         """A policy's row: its fleet, and the figures there or at the largest fleet tried."""
         most = min(
-            _MOST_TIMES_THE_FIRST_GUESS * max(guess, self._experiment.usual_fleet()), MAX_DRIVERS
+            _MOST_TIMES_THE_FIRST_GUESS * max(guess, self._experiment.reference.usual_fleet),
+            MAX_DRIVERS,
         )
         try:
-            drivers = smallest(lambda fleet: self._meets(policy, fleet), guess, most)
+            drivers = smallest(partial(self._meets, policy, "mean"), guess, most)
+            low, high = (self._bound(policy, end, drivers, most) for end in ("low", "high"))
         except RunError:
             return {"policy": policy.label, "drivers": None}
         runs = self.trials[policy.label, drivers or most]
@@ -153,22 +166,44 @@ class _Search:
             ),
             "measured_at_drivers": drivers or most,
             "forecast": runs["forecast"].iloc[0],
+            "drivers_low": low,
+            "drivers_high": high,
         }
 
-    def _meets(self, policy: Plugin, drivers: int) -> bool:
-        runs = self._experiment.runs([policy], [drivers])
-        stored = self._folder / "runs"
+    def _bound(self, policy: Plugin, end: str, drivers: int | None, most: int) -> int | None:
+        """The fleet from which the figures' intervals meet the target at their low or high end."""
+        if drivers is None or len(self.trials[policy.label, drivers]) < 2:
+            return None
+        # Steps grow outwards from the answer. Keeping the last one whole errs on the wide side.
+        sign, step = (1 if end == "high" else -1), max(drivers // 200, 1)
+        fleet = drivers if end == "high" else drivers - 1
+        while 0 < fleet <= most and self._meets(policy, end, fleet) != (end == "high"):
+            fleet, step = fleet + sign * step, math.ceil(1.5 * step)
+        return max(fleet + 1, 1) if end == "low" else fleet if fleet <= most else None
+
+    def _meets(self, policy: Plugin, end: str, drivers: int) -> bool:
+        """Whether each figure's mean, or an end of its interval, is within the target."""
+        runs = self._tried(policy, drivers)
+        units = runs[[*self._limits]]
+        if unit_is_the_day(runs):
+            units = units.groupby(runs["start"]).mean()
+        return not runs[[*self._limits]].isna().to_numpy().any() and all(
+            getattr(t_interval(units[name]), end) <= limit for name, limit in self._limits.items()
+        )
+
+    def _tried(self, policy: Plugin, drivers: int) -> pd.DataFrame:
+        if (policy.label, drivers) in self.trials:
+            return self.trials[policy.label, drivers]
+        runs, stored = self._experiment.runs([policy], drivers), self._folder / "runs"
         if failures := self._workers.complete(missing(runs, stored), stored):
             self.failures |= failures
             raise RunError(failures, self._folder)
-        table = self.trials[policy.label, drivers] = pd.DataFrame(
-            [
-                {"run": run.name} | run.columns | (read_metrics(stored / run.name) or {})
-                for run in runs
-            ]
-        )
-        means = table[[*self._limits]].mean(skipna=False)
-        met = all(means[name] <= limit for name, limit in self._limits.items())
-        shown = ", ".join(f"{name} {value:.4g}" for name, value in means.items())
+        rows = [
+            {"run": run.name} | run.columns | (read_metrics(stored / run.name) or {})
+            for run in runs
+        ]
+        table = self.trials[policy.label, drivers] = pd.DataFrame(rows)
+        shown = ", ".join(f"{name} {table[name].mean():.4g}" for name in self._limits)
+        met = self._meets(policy, "mean", drivers)
         say(f"{policy.label} with {drivers:,} drivers: {shown}: {'met' if met else 'missed'}")
-        return met
+        return table

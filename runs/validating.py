@@ -119,7 +119,9 @@ def _first_hour(data: TripData) -> pd.Timestamp:
 def _recorded_waits(experiment: Experiment) -> pd.DataFrame:
     """The counted riders' recorded waits and hours, by their rows. None if there are too few."""
     warmup_s = experiment.settings.warmup or 0.0
-    trips = pd.concat([day.between(warmup_s, day.duration_s) for day in experiment.recorded.days])
+    trips = pd.concat(
+        [day.between(warmup_s, day.duration_s) for day in experiment.reference.recorded.days]
+    )
     waits = trips.assign(recorded=trips["recorded_wait_s"], hour=trips["requested_at"].dt.hour)
     waits = waits[["source_row", "recorded", "hour"]].dropna().drop_duplicates("source_row")
     return waits if len(waits) >= WELL_SAMPLED else waits[:0]
@@ -136,7 +138,10 @@ def _wait_ratio(experiment: Experiment, waits: pd.DataFrame) -> float:
     """The simulated mean wait over the recorded one, for the baseline and the first seed."""
     settings, logs = experiment.settings, []
     for run in experiment.runs():
-        if (run.policy.label, run.columns["seed"]) == (settings.baseline, settings.seeds[0]):
+        if (run.policy.label, run.columns["seed"]) == (
+            settings.baseline,
+            experiment.seed_steps[0][0],
+        ):
             run.world.travel.router.prepare()
             logs.append(play(run.simulation(), run.policy.unpack()))
     simulated, recorded = _beside(waits, logs)[["simulated", "recorded"]].mean()
@@ -164,7 +169,7 @@ def _checks(
     experiment: Experiment, waits: pd.DataFrame, logs: list[tuple[pd.Timestamp, Log]]
 ) -> Iterator[pd.DataFrame]:
     travel = experiment.runs()[0].world.travel
-    timed = TimedTrips.of(experiment.recorded.unseen, travel, _MOST_TIMED)
+    timed = TimedTrips.of(experiment.reference.recorded.unseen, travel, _MOST_TIMED)
     yield from checks.ride_checks(timed, travel.plane)
     if len(waits):
         yield from checks.wait_checks(_beside(waits, [log for _, log in logs]), travel.plane)
@@ -173,7 +178,7 @@ def _checks(
     for start, log in dict(logs[::-1]).items():
         for time_s in np.arange(log.warmup_s, log.duration_s, _LOOK_EVERY_S).tolist():
             moment = start + pd.Timedelta(seconds=time_s)
-            if (seen := experiment.recorded.traces.vacant(moment)) is not None:
+            if (seen := experiment.reference.recorded.traces.vacant(moment)) is not None:
                 cars.append(seen[["lat", "lon"]].assign(moment=moment, recorded=1, simulated=0))
                 ours = checks.vacant_cars(log, time_s)
                 cars.append(ours.assign(moment=moment, recorded=0, simulated=1))

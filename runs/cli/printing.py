@@ -11,6 +11,7 @@ import pandas as pd
 from ..results.checks import TITLES
 from ..results.console import command_line
 from ..results.results import SETTINGS_FILE, Results
+from ..settings.policy_names import marked
 from ..sizing import Sizing
 from ..validating import Validation
 
@@ -40,6 +41,7 @@ def print_results(results: Results, as_json: bool) -> None:
             inputs=results.inputs,
             summary=_records(results.summary),
             comparisons=_records(results.comparisons),
+            what_if=_records(results.what_if),
             verdict=asdict(results.verdict),
             failures=results.failures,
         )
@@ -94,7 +96,10 @@ def print_sizing(sizing: Sizing, as_json: bool) -> None:
     limits = [f"{_COLUMNS[name][0]} <= {_cell(name)(most)}" for name, most in sizing.target.items()]
     oracle = ", with the ORACLE forecast" if (fleets["forecast"] == "oracle").any() else ""
     click.echo(f"\nThe smallest fleet with {' and '.join(limits)}{oracle}")
-    click.echo(_table(fleets.drop(columns=["forecast", "measured_at_drivers"])))
+    first = ["drivers", "drivers_low", "drivers_high"]
+    click.echo(
+        _table(fleets[[*first, *fleets.columns.drop([*first, "forecast", "measured_at_drivers"])]])
+    )
     for policy, most in fleets.loc[fleets["drivers"].isna(), "measured_at_drivers"].items():
         click.echo(
             f"{policy} misses the target even with {most:,} drivers; its figures are for that "
@@ -109,6 +114,7 @@ def _cell(column: str) -> Callable[[Any], str]:
 
 
 def _table(figures: pd.DataFrame) -> str:
+    figures = figures.rename(index=marked)
     cells = {
         _COLUMNS.get(name, [name.replace("_", " ")])[0]: figures[name].map(_cell(name))
         for name in figures.columns

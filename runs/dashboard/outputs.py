@@ -60,6 +60,7 @@ def _draw(results: Results, formats: Sequence[str], case: str | None) -> list[Pa
     from .report import html_report
     from .style import figure_bytes, house_style
     from .view import View
+    from .what_if import what_if_figure
 
     view = View(results, case)
     paths = [results.folder / f"dashboard.{kind}" for kind in formats]
@@ -67,5 +68,7 @@ def _draw(results: Results, formats: Sequence[str], case: str | None) -> list[Pa
         figure = overview(view)
         for path, kind in zip(paths, formats, strict=True):
             write_atomically(path, figure_bytes(figure, kind))
+        if len(results.what_if):
+            write_atomically(results.folder / "what_if.png", figure_bytes(what_if_figure(view)))
         write_atomically(results.folder / "report.html", html_report(view))
     return [*paths, results.folder / "report.html"]

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from ..results.console import command_line
 from ..results.places import WELL_SAMPLED
 from ..results.results import SETTINGS_FILE
-from ..settings.policy_names import OBJECT
+from ..settings.policy_names import OBJECT, marked
 from . import captions, maps, operations, scores, waits
 from .measures import HEADLINE, Estimate, Measure, counted, measure, percent
 from .replay import replay
@@ -87,6 +87,7 @@ def html_report(view: View) -> str:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["counted"] = counted
+    environment.tests["yardstick"] = lambda policy: marked(policy) != policy
     return environment.from_string(_asset("report.html")).render(
         view=view,
         results=results,

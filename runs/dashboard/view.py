@@ -20,6 +20,7 @@ from ..results.results import Results
 from ..results.run_files import read_riders
 from ..results.verdict import Finding
 from ..settings.errors import SettingsError
+from ..settings.policy_names import marked
 from .measures import Estimate, Measure, measure, percent
 from .style import INK, MUTED, Look, Unit, label, looks, time_unit
 
@@ -62,7 +63,7 @@ class View:
     @cached_property
     def names(self) -> dict[str, str]:
         """Each policy's name for matplotlib: shortened, but never into another's."""
-        short = {policy: label(policy, 28) for policy in self.looks}
+        short = {policy: label(marked(policy), 28) for policy in self.looks}
         uses = Counter(short.values())
         return {
             policy: name if uses[name] == 1 else f"{name} ({number})"
@@ -114,7 +115,8 @@ class View:
 
     def lowest_tail(self, case: str) -> str | None:
         """The policy with the lowest p99 wait in a case, clear or not. None for a tie."""
-        tails = pd.Series({p: self.estimate(p, "wait_p99_s", case).value for p in self.looks})
+        real = [policy for policy in self.looks if marked(policy) == policy]
+        tails = pd.Series({p: self.estimate(p, "wait_p99_s", case).value for p in real})
         lowest = tails.index[tails == tails.min()]
         return str(lowest[0]) if len(lowest) == 1 and tails.count() > 1 else None
 

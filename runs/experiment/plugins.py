@@ -14,10 +14,11 @@ from ... import policies
 from ...policies.behaviour import logit, return_to_demand
 from ...scenarios.readers.errors import did_you_mean
 from ...sim.answers import Decider
+from ...sim.hindsight import hindsight
 from ..results.folder import digest
 from ..settings.errors import SettingsError
 from ..settings.model import BUILT_IN_POLICIES, Settings
-from ..settings.policy_names import OBJECT, file_and_rest, labels, split_options
+from ..settings.policy_names import OBJECT, YARDSTICK, file_and_rest, labels, split_options
 from . import user_code
 
 Function = Callable[..., Any]
@@ -35,9 +36,8 @@ class Kind:
     """How many come before its options."""
 
 
-POLICY = Kind(
-    "policy", "hailsim.policies", {name: getattr(policies, name) for name in BUILT_IN_POLICIES}
-)
+_BUILT_IN = vars(policies) | {YARDSTICK: hindsight}
+POLICY = Kind("policy", "hailsim.policies", {name: _BUILT_IN[name] for name in BUILT_IN_POLICIES})
 PARTS = {
     "rebalancer": Kind(
         "rebalancer", "hailsim.rebalancers", {"follow_demand": policies.follow_demand}
@@ -57,6 +57,8 @@ class Plugin:
     identity: str
     """Changes with the options and with the source."""
     payload: bytes
+    yardstick: bool
+    """Whether it makes a policy out of a run's future."""
 
     def unpack(self) -> Decider:
         """A fresh copy, so that no run sees the state of another, ready to be timed."""
@@ -82,7 +84,9 @@ def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> 
         ) from error
     # An object's behaviour may rest on values that its source does not show.
     state = payload if target in objects else b""
-    return Plugin(kind.noun, label, digest(label, found.source, state), payload)
+    return Plugin(
+        kind.noun, label, digest(label, found.source, state), payload, found.function is hindsight
+    )
 
 
 def load_parts(settings: Settings, objects: Mapping[str, Function]) -> dict[str, Plugin]:

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache, cached_property, lru_cache
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 
 from ...sim import LimitError
 from ...sim.answers import PolicyError, describe
+from ...sim.bound import least_mean_wait_s
 from ...sim.simulation import Parts, Simulation, play
 from ...sim.world import Rules, World
 from ..results.folder import digest
@@ -103,6 +104,12 @@ def _simulated(run: Run, show: Callable[[float], None]) -> dict[str, bytes]:
     span_s = before_s + run.world.last_request_s
     # A thread's own clock, as a Dask worker may carry out several runs at once.
     began = time.thread_time()
-    log = play(run.simulation(), policy, lambda time_s: show((before_s + time_s) / span_s))
-    cpu_s = time.thread_time() - began
-    return run_files(log, run_metrics(log, run.world.travel.plane) | {"cpu_s": cpu_s})
+    simulation = run.simulation()
+    if run.policy.yardstick:
+        policy = replace(policy, function=policy.function(simulation))
+    log = play(simulation, policy, lambda time_s: show((before_s + time_s) / span_s))
+    figures = {"cpu_s": time.thread_time() - began}
+    if run.policy.yardstick:
+        wander = bool({"idle", "rebalancer"} & {*run.parts}) or run.rules.pickup_patience_s < np.inf
+        figures["wait_mean_bound_s"] = least_mean_wait_s(run.world, run.rules, cars_wander=wander)
+    return run_files(log, run_metrics(log, run.world.travel.plane) | figures)

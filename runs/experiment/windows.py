@@ -1,6 +1,7 @@
 """Which stretches of the data an experiment simulates, and which it learns from."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
@@ -11,7 +12,7 @@ from ...scenarios.readers.options import ReadOptions
 from ...scenarios.readers.tables import parse_times
 from ..settings.errors import SettingsError
 from ..settings.model import Settings
-from ..settings.values import format_seconds
+from ..settings.values import DAYS, format_seconds
 
 MARGIN_S = 3600.0
 """Of trips beyond a run's ends. Those before place the fleet, and those after the end of a history
@@ -56,17 +57,17 @@ def format_start(start: pd.Timestamp) -> str:
 def read_days(data: TripData, settings: Settings, notes: list[str]) -> list[Day]:
     """The trips that each start needs, in one pass over the data."""
     duration_s, lead_in_s = settings.duration, settings.lead_in or 0.0
-    run_on_s = _run_on_s(settings)
+    after_s = run_on_s(settings)
     plans = [
         (start, history_lags(data.hourly, _span(start, 0, duration_s), settings.scenarios))
         for start in starts_of(data, settings, notes)
     ]
 
     def own(start: pd.Timestamp, margins: int) -> Window:
-        return _span(start, -lead_in_s - margins * MARGIN_S, duration_s + run_on_s)
+        return _span(start, -lead_in_s - margins * MARGIN_S, duration_s + after_s)
 
     def earlier(start: pd.Timestamp, lag: int) -> Window:
-        return _span(start - pd.Timedelta(days=lag), -lead_in_s, duration_s + run_on_s + MARGIN_S)
+        return _span(start - pd.Timedelta(days=lag), -lead_in_s, duration_s + after_s + MARGIN_S)
 
     windows = [own(start, 1) for start, _ in plans]
     windows += [earlier(start, lag) for start, lags in plans for lag in lags]
@@ -83,14 +84,14 @@ def read_days(data: TripData, settings: Settings, notes: list[str]) -> list[Day]
         today = _within(trips, own(start, 2))
         # Without earlier trips, the city would only stand still.
         before_s = lead_in_s if len(_within(today, _span(start, -lead_in_s, 0))) else 0.0
-        days.append(Day(start, duration_s, before_s, run_on_s, today, history))
+        days.append(Day(start, duration_s, before_s, after_s, today, history))
     for day in days:
         if day.riders.empty:
             raise SettingsError(_empty_window(data, day, settings))
     return days
 
 
-def _run_on_s(settings: Settings) -> float:
+def run_on_s(settings: Settings) -> float:
     """Long enough for any rider's outcome, and the same under every policy."""
     if not settings.run_on:
         return 0.0
@@ -124,16 +125,56 @@ def choose_warmup(days: list[Day], settings: Settings, notes: list[str]) -> floa
 
 def starts_of(data: TripData, settings: Settings, notes: list[str]) -> list[pd.Timestamp]:
     usual = data.usual_start()
+    if settings.start is None and settings.days:
+        raise SettingsError("--days chooses among the starts. Give --start a range of dates.")
     if settings.start is None:
         notes.append(
             f"The start, {format_start(usual)}, is the busiest hour among those with the most "
             "history. --start changes it."
         )
         return [usual]
-    starts = [data.local(parse_start(text, usual, settings, notes)) for text in settings.start]
+    starts = [start for text in settings.start for start in _starts(text, data, settings, notes)]
+    if not starts:
+        raise SettingsError(f"No start falls on {settings.days}. Change --start or --days.")
     if len(set(starts)) < len(starts):
         raise SettingsError("Two values of --start are the same time. Remove one.")
     return starts
+
+
+def _starts(text: str, data: TripData, settings: Settings, notes: list[str]) -> list[pd.Timestamp]:
+    """A start, or those of a range of dates that have trips; less any on unwanted days."""
+    ranged = re.search(r"\.\.|\d{4}-\d\d?-\d.*\d{4}-\d\d?-\d", text)
+    typed = _range(text) if ranged else [parse_start(text, data.usual_start(), settings, notes)]
+    wanted = [
+        start
+        for start in map(data.local, typed)
+        if DAYS[start.day_of_week] in (settings.days or DAYS)
+    ]
+    if not ranged or not wanted:
+        return wanted
+    window, trips = pd.Timedelta(seconds=settings.duration - 1e-3), data.hourly
+    empty = [start for start in wanted if not trips[start.floor("h") : start + window].sum()]
+    if empty == wanted:
+        raise SettingsError(f"No day of '{text}' has trips in the window. {_data_span(data)}")
+    if empty:
+        named = ", ".join(f"{start:%a %Y-%m-%d}" for start in empty)
+        notes.append(f"Warning: the data has no trips in the window on {named}, which is left out.")
+    return [start for start in wanted if start not in empty]
+
+
+def _range(text: str) -> list[pd.Timestamp]:
+    end = r"\s*(\d{4}-\d\d?-\d\d?)(?:[ T]\s*(\d\d?:\d\d(?::\d\d)?))?\s*"
+    if found := re.fullmatch(rf"{end}\.\.{end}", text):
+        first, first_clock, last, last_clock = found.groups()
+        clock = first_clock or last_clock or "00:00"
+        with suppress(ValueError):
+            days = pd.date_range(f"{first} {clock}", f"{last} {clock}")
+            if len(days) and days[-1] == pd.Timestamp(f"{last} {last_clock or clock}"):
+                return list(days)
+    raise SettingsError(
+        f"The start '{text}' is not a clear range. Give the first date, the last, and one time of "
+        'day, as in "2016-02-15..2016-02-19 10:00".'
+    )
 
 
 def parse_start(
@@ -162,9 +203,13 @@ def _within(trips: pd.DataFrame, window: Window) -> pd.DataFrame:
 
 
 def _empty_window(data: TripData, day: Day, settings: Settings) -> str:
+    window = f"The window of {format_seconds(settings.duration)} from {day.label}"
+    return f"{window} holds no trips. {_data_span(data)}"
+
+
+def _data_span(data: TripData) -> str:
     hours = data.hourly.index
     return (
-        f"The window of {format_seconds(settings.duration)} from {day.label} holds no trips. "
         f"The data runs from {hours[0]:%Y-%m-%d %H:00} to {hours[-1]:%Y-%m-%d %H:59}; try "
         f'--start "{format_start(data.usual_start())}".'
     )

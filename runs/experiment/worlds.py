@@ -5,9 +5,11 @@ import pandas as pd
 
 from ...scenarios.demand import Forecaster, ForecastSource, Pickups, Requests
 from ...scenarios.readers.plane import Floats
+from ...scenarios.scaling import SHIFT_M, SHIFT_S, scaled_demand
 from ...scenarios.travel import Travel
 from ...scenarios.travel.model import week_clock_s
 from ...sim.world import World
+from ..settings.errors import SettingsError
 from ..settings.model import Settings
 from ..settings.values import format_seconds
 from .windows import MARGIN_S, Day
@@ -20,30 +22,48 @@ _PICKUP_S = 180.0
 _SLACK = 1.2
 
 
-def build_worlds(
-    day: Day, travel: Travel, settings: Settings, notes: list[str]
-) -> dict[ForecastSource, World]:
-    """The day's world under each forecast of the settings."""
+def build_world(day: Day, travel: Travel, settings: Settings, notes: list[str]) -> World:
+    """The riders of a day, what is known of them beforehand, and where the fleet starts."""
     warmup_s, last_s = settings.warmup or 0.0, day.duration_s + day.run_on_s
-    requests = Requests.of(day.between(-day.lead_in_s, last_s), day.start, travel)
-    start_places, where = _start_places(day, requests, travel, warmup_s)
+    trips = day.between(-day.lead_in_s, last_s)
+    start_places, where = _start_places(
+        day, Requests.of(trips, day.start, travel), travel, warmup_s
+    )
+    before = day.between(-day.lead_in_s - MARGIN_S, -day.lead_in_s)
+    before, trips = (scaled_demand(each, settings.demand) for each in (before, trips))
+    requests = Requests.of(trips, day.start, travel)
     notes.append(
         f"{day.label}: {len(day.riders):,} requests.{_edges(day, settings)} "
         f"The fleet starts at {where}."
     )
-    today = Pickups.of(day.between(-day.lead_in_s - MARGIN_S, last_s), day.start, travel)
+    if settings.demand != 1:
+        notes.append(_scaled(settings.demand))
+        if not len(requests.pickups.between(warmup_s, day.duration_s)):
+            raise SettingsError(
+                f"--demand {settings.demand:g} leaves no riders to count. Raise it."
+            )
+    today = Pickups.of(pd.concat([before, trips]), day.start, travel)
     history = {
-        lag: Pickups.of(trips, day.start - pd.Timedelta(days=lag), travel)
-        for lag, trips in day.history.items()
+        lag: Pickups.of(
+            scaled_demand(earlier, settings.demand), day.start - pd.Timedelta(days=lag), travel
+        )
+        for lag, earlier in day.history.items()
     }
     experience = Forecaster("history", (*history.values(),), today)
     clock = day.duration_s, warmup_s, week_clock_s(day.start), day.lead_in_s, day.run_on_s
-    worlds = {}
-    for source in settings.forecast:
-        forecaster, origin = _forecaster(history, today, source, settings.scenarios)
-        notes.append(f"{day.label}: the forecast {origin}.")
-        worlds[source] = World(travel, requests, forecaster, experience, start_places, *clock)
-    return worlds
+    forecaster, origin = _forecaster(history, today, settings.forecast[0], settings.scenarios)
+    notes.append(f"{day.label}: the forecast {origin}.")
+    return World(travel, requests, forecaster, experience, start_places, *clock)
+
+
+def _scaled(demand: float) -> str:
+    how = (
+        f"each added rider copies a trip, up to {SHIFT_S / 60:g} minutes earlier or later, with "
+        f"both ends moved by up to {SHIFT_M:g} m each way"
+        if demand > 1
+        else "riders are left out evenly in time"
+    )
+    return f"The demand is scaled by {demand:g}: {how}. The forecast follows; the fleet does not."
 
 
 def _edges(day: Day, settings: Settings) -> str:
@@ -52,10 +72,12 @@ def _edges(day: Day, settings: Settings) -> str:
     return " No trips come just before, so the city starts empty." if settings.lead_in else ""
 
 
-def sensible_fleet(world: World) -> int:
-    """The most trips under way at once, pickups included, and some slack."""
-    requested_s = world.requests.pickups.requested_s
-    ends_s = np.sort(world.requests.ends_s(world.travel)) + _PICKUP_S
+def sensible_fleet(day: Day, travel: Travel) -> int:
+    """The most recorded trips under way at once, pickups included, and some slack."""
+    requests = Requests.of(
+        day.between(-day.lead_in_s, day.duration_s + day.run_on_s), day.start, travel
+    )
+    requested_s, ends_s = requests.pickups.requested_s, np.sort(requests.ends_s(travel)) + _PICKUP_S
     under_way = np.arange(1, len(requested_s) + 1) - ends_s.searchsorted(requested_s, "right")
     return int(np.ceil(_SLACK * under_way.max()))
 

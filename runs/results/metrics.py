@@ -41,6 +41,13 @@ class Counted:
     def share(self, count: int) -> float:
         return count / (len(self.riders) or np.nan)
 
+    def wait_of_all_s(self, percent: float) -> float:
+        """A percentile in which the unserved rank last. NaN if it falls among them."""
+        rank = (len(self.riders) - 1) * percent / 100
+        if not 0 <= rank <= len(self.waits) - 1:
+            return np.nan
+        return float(np.interp(rank, np.arange(len(self.waits)), self.waits))
+
     def worst_waits_s(self, share: float) -> float:
         """The mean of that share of the waits."""
         longest = self.waits[-int(np.ceil(len(self.waits) * share)) :]
@@ -135,6 +142,13 @@ def _wait(percent: int, title: str) -> Metric:
     return Metric(lambda run: _percentile(run.waits, percent), meaning, title)
 
 
+def _wait_of_all(percent: int) -> Metric:
+    meaning = (
+        f"{percent}% of all riders wait no longer. Empty if over {100 - percent}% go unserved."
+    )
+    return Metric(lambda run: run.wait_of_all_s(percent), meaning, f"p{percent} wait of all")
+
+
 def _within(minutes: int) -> Metric:
     return Metric(
         lambda run: run.share(int((run.waits <= 60 * minutes).sum())),
@@ -160,6 +174,9 @@ METRICS = {
     "wait_p95_s": _wait(95, "p95 wait"),
     "wait_p99_s": _wait(99, "p99 wait"),
     "wait_max_s": _wait(100, "Longest wait"),
+    "wait_p90_all_s": _wait_of_all(90),
+    "wait_p95_all_s": _wait_of_all(95),
+    "wait_p99_all_s": _wait_of_all(99),
     "wait_worst5_mean_s": Metric(
         lambda run: run.worst_waits_s(0.05), "The mean of the longest 5%.", "Mean of the worst 5%"
     ),
@@ -172,6 +189,11 @@ METRICS = {
     "within_10min_share": _within(10),
     "unserved_share": Metric(
         lambda run: run.share(len(run.riders) - len(run.waits)), "Those who cancelled.", "Unserved"
+    ),
+    "run_unserved_share": Metric(
+        lambda run: float(run.log.riders["wait_s"].isna().mean()),
+        "The same of all the run's riders, also those before and after the counted ones.",
+        "Unserved, whole run",
     ),
     "empty_km": Metric(
         lambda run: run.pickup_km + run.repositioning_km, "With no rider aboard.", "Empty driving"

@@ -19,7 +19,7 @@ from .folder import runs_folder, write_atomically
 from .metrics import METRICS, run_metrics
 from .places import by_area, by_time
 from .run_files import read_log, read_metrics, read_riders
-from .statistics import paired_comparisons
+from .statistics import Pairing, look_counts
 from .verdict import Verdict, judge
 
 SETTINGS_FILE = "experiment.toml"
@@ -27,7 +27,7 @@ RECORD_FILE = "record.json"
 VALIDATION_FILE = "validation.txt"
 OUTPUTS = (
     *(SETTINGS_FILE, RECORD_FILE, "summary.csv", "comparisons.csv", "areas.csv", "times.csv"),
-    *("verdict.txt", "dashboard.*", "report.html", "validation.*"),
+    *("verdict.txt", "dashboard.*", "report.html", "validation.*", "what_if.*"),
 )
 
 _FIRST_COLUMNS = [
@@ -63,6 +63,7 @@ class Results:
     failures: dict[str, str]
     """Why each run that has not finished is missing, by name."""
     _plane: Plane
+    _reference: str = ""
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.summary)} runs in {self.folder}>"
@@ -70,7 +71,22 @@ class Results:
     @cached_property
     def comparisons(self) -> pd.DataFrame:
         """For each case, policy and metric: the mean, and the difference from the baseline."""
-        return paired_comparisons(self.summary, self.settings["baseline"])
+        return self._pairing.comparisons(self.settings["baseline"])
+
+    @cached_property
+    def what_if(self) -> pd.DataFrame:
+        """For each policy, case and metric: the case less the reference, the first case."""
+        return self._pairing.what_ifs(self._reference)
+
+    @cached_property
+    def _pairing(self) -> Pairing:
+        auto = self.settings.get("seeds") == "auto"
+        return Pairing(self.summary, len(look_counts(self.settings["max_seeds"])) if auto else 1)
+
+    def _settled(self) -> bool:
+        """Whether each judged difference is clear, or too small to matter."""
+        judged = self._pairing.judged(self.settings["baseline"], self._reference)
+        return all(each.clear or each.negligible for each in judged)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -84,7 +100,7 @@ class Results:
                 "Some windows overlap and share riders, so the intervals are too narrow. Give "
                 "starts that lie a whole --duration apart, best on other days."
             )
-        return judge(self.summary, self.comparisons, warnings)
+        return judge(self._pairing, self.settings["baseline"], self._reference, warnings)
 
     def log(self, run: str) -> Log:
         """The rider, driver and batch logs of a run of the summary."""
@@ -126,8 +142,9 @@ def load_results(folder: str | Path) -> Results:
     try:
         record = Record(**json.loads((folder / RECORD_FILE).read_bytes()))
         summary, failures = _summarise(folder, record)
-        return Results(folder, settings, record.inputs, summary, failures, Plane(*record.centre))
-    except (ValueError, TypeError, KeyError) as error:
+        plane, reference = Plane(*record.centre), record.runs[0]["case"]
+        return Results(folder, settings, record.inputs, summary, failures, plane, reference)
+    except (ValueError, TypeError, LookupError) as error:
         raise SettingsError(
             f"{folder / RECORD_FILE} is damaged ({error}). This rebuilds it from the stored runs: "
             f"hailsim compare --config {folder / SETTINGS_FILE} --out {folder}"
@@ -146,8 +163,8 @@ def _summarise(folder: Path, record: Record) -> tuple[pd.DataFrame, dict[str, st
         if newer := [metric for metric in METRICS if metric not in metrics]:
             log = read_log(runs_folder(folder) / name)
             metrics |= run_metrics(log, Plane(*record.centre), newer)
-        rows.append(run | metrics)
-    table = pd.DataFrame(rows, columns=None if rows else [*_FIRST_COLUMNS, "forecast"])
+        rows.append(run | {"yardstick": run.get("yardstick", False)} | metrics)
+    table = pd.DataFrame(rows, columns=None if rows else [*_FIRST_COLUMNS, "forecast", "yardstick"])
     return table[[*_FIRST_COLUMNS, *table.columns.drop(_FIRST_COLUMNS)]], failures
 
 
@@ -160,6 +177,8 @@ def write_tables(results: Results) -> None:
     """Store the tables and the verdict for people and spreadsheets. Loading recomputes them."""
     for name in ("summary", "comparisons", "areas", "times"):
         write_atomically(results.folder / f"{name}.csv", csv_text(getattr(results, name)))
+    if len(results.what_if):
+        write_atomically(results.folder / "what_if.csv", csv_text(results.what_if))
     write_verdict(results)
 
 

@@ -1,5 +1,9 @@
-"""Paired differences from a baseline policy. The unit is the run or the day, never the rider."""
+"""Paired differences: of policies from a baseline, and of cases from a reference.
 
+The unit is the run or the day, never the rider.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,73 +14,22 @@ from scipy.special import stdtrit
 from ...scenarios.readers.plane import Floats
 from .metrics import compared
 
-JUDGED = ("wait_p99_s", "wait_mean_s")
-"""The verdict rests on these: the fairest waits and the shortest."""
+TAILS = ("wait_p99_all_s", "wait_p95_all_s", "wait_p90_all_s", "unserved_share")
+"""The verdict judges the first of these that every run has, and the mean wait."""
+MEAN, UNSERVED = "wait_mean_s", "unserved_share"
 
 FEWEST_UNITS = 3
+FIRST_LOOK = 4
+MARGIN, UNSERVED_MARGIN = 0.05, 0.002
+"""A difference within this share of the reference's wait, or of the riders, does not matter."""
 
+_DIFFERENCE = ["difference", "low", "high", "relative", "clear"]
 _COLUMNS = [
     *("case", "policy", "baseline", "metric", "units", "value", "value_low", "value_high"),
-    *("difference", "low", "high", "relative", "clear", "forecast"),
+    *(*_DIFFERENCE, "forecast"),
 ]
+_WHAT_IF = ["policy", "case", "reference", "metric", *_DIFFERENCE]
 _ROUNDING = 1e-9
-
-
-def unit_is_the_day(summary: pd.DataFrame) -> bool:
-    """Whether there are enough starts to speak of other days.
-
-    Seeds of one start share its demand. They are then averaged first, or they would pass for
-    independent evidence about days.
-    """
-    return summary["start"].nunique() >= FEWEST_UNITS
-
-
-def family_size(summary: pd.DataFrame) -> int:
-    """How many claims the verdict could make. The intervals are widened for that many."""
-    rivals = max(summary["policy"].nunique() - 1, 1)
-    return rivals * max(summary["case"].nunique(), 1) * len(JUDGED)
-
-
-def paired_comparisons(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
-    """A row for each case, policy and metric: its mean, and its difference from the baseline's."""
-    by_day, family = unit_is_the_day(summary), family_size(summary)
-
-    def units(runs: Floats) -> Floats:
-        return _mean(runs) if by_day else runs.ravel()
-
-    rows = []
-    for case in summary["case"].unique():
-        runs = summary[summary["case"] == case]
-        forecast = ", ".join(runs["forecast"].unique())
-        figures = _by_policy(runs)
-        for policy, own in figures.items():
-            theirs = np.where(np.isnan(own), np.nan, figures.get(baseline, np.nan))
-            for metric, values, against in zip(compared(), own, theirs, strict=True):
-                differences = units(values - against)
-                count = int(np.isfinite(differences).sum())
-                mean, low, high = t_interval(differences, family=family)
-                clear = count >= FEWEST_UNITS and (low > _ROUNDING or high < -_ROUNDING)
-                relative = mean / (float(_mean(units(against))) or np.nan)
-                names = case, policy, baseline, metric, count
-                value = t_interval(units(values))
-                rows.append((*names, *value, mean, low, high, relative, clear, forecast))
-    return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-def _by_policy(runs: pd.DataFrame) -> dict[str, Floats]:
-    """Each policy's figures as metrics × starts × seeds. NaN stands for a missing run."""
-    (policy, names), (start, starts), (seed, seeds) = (
-        runs[key].factorize() for key in ("policy", "start", "seed")
-    )
-    figures = np.full((len(names), len(compared()), len(starts), len(seeds)), np.nan)
-    figures[policy, :, start, seed] = runs[compared()].to_numpy(float)
-    return dict(zip(names, figures, strict=True))
-
-
-def _mean(values: Floats) -> Floats:
-    """Along the last axis, without the NaNs. Unlike NumPy's, it is silent when all are NaN."""
-    counts = np.isfinite(values).sum(axis=-1)
-    return np.asarray(np.nansum(values, axis=-1) / np.where(counts, counts, np.nan))
 
 
 class Interval(NamedTuple):
@@ -97,6 +50,175 @@ def t_interval(values: ArrayLike, *, family: int = 1) -> Interval:
     if len(sample) < 2:
         return Interval(float(sample[0]) if len(sample) else np.nan, np.nan, np.nan)
     mean = float(sample.mean())
-    quantile = stdtrit(len(sample) - 1, 1 - 0.025 / family)
-    half = float(quantile * sample.std(ddof=1) / np.sqrt(len(sample)))
+    half = float(_half_width(len(sample), family) * sample.std(ddof=1))
     return Interval(mean, mean - half, mean + half)
+
+
+def _half_width(units: int | Floats, family: int) -> Floats:
+    """In standard deviations."""
+    return np.asarray(stdtrit(units - 1, 1 - 0.025 / family) / np.sqrt(units))
+
+
+class Difference(NamedTuple):
+    """Of one metric, between two sets of paired runs."""
+
+    metric: str
+    by_unit: Floats
+    reference: float
+    """The mean that it is a difference from."""
+    family: int
+    mean: float
+    low: float
+    high: float
+
+    @property
+    def units(self) -> int:
+        return len(self.by_unit)
+
+    @property
+    def relative(self) -> float:
+        return self.mean / (self.reference or np.nan)
+
+    @property
+    def clear(self) -> bool:
+        return self.units >= FEWEST_UNITS and (self.low > _ROUNDING or self.high < -_ROUNDING)
+
+    @property
+    def margin(self) -> float:
+        return UNSERVED_MARGIN if self.metric == UNSERVED else MARGIN * abs(self.reference)
+
+    @property
+    def negligible(self) -> bool:
+        """Whether the whole interval is too small to matter."""
+        return self.units >= FEWEST_UNITS and max(-self.low, self.high) <= self.margin
+
+    @property
+    def units_needed(self) -> int | None:
+        """To be clear or negligible, if mean and spread stay as they are; None if over 1,000."""
+        size, units = abs(self.mean), np.arange(max(self.units + 1, FEWEST_UNITS), 1001.0)
+        half = _half_width(units, self.family) * self.by_unit.std(ddof=1)
+        enough = units[half <= max(size, self.margin - size)]
+        return int(enough[0]) if len(enough) else None
+
+    def row(self) -> tuple[float, float, float, float, bool]:
+        return self.mean, self.low, self.high, self.relative, self.clear
+
+
+class Pairing:
+    """The runs of a summary, lined up by start and seed.
+
+    `looks` is how often the results may be looked at in order to decide whether to go on.
+    """
+
+    def __init__(self, summary: pd.DataFrame, looks: int = 1) -> None:
+        self.summary, self.by_day = summary, unit_is_the_day(summary)
+        self.cases: list[str] = list(summary["case"].unique())
+        policies = summary["policy"].nunique()
+        self.policy_claims = 2 * max(policies - 1, 1) * max(len(self.cases), 1)
+        self.case_claims = 3 * policies * (len(self.cases) - 1)
+        self.looks = looks
+        (start, starts), (seed, seeds) = summary["start"].factorize(), summary["seed"].factorize()
+        values = summary.reindex(columns=compared()).to_numpy(float)
+        self._figures: dict[tuple[str, str], dict[str, Floats]] = {}
+        for row, key in enumerate(zip(summary["case"], summary["policy"], strict=True)):
+            if key not in self._figures:
+                self._figures[key] = {
+                    m: np.full((len(starts), len(seeds)), np.nan) for m in compared()
+                }
+            for table, value in zip(self._figures[key].values(), values[row], strict=True):
+                table[start[row], seed[row]] = value
+        self._tails = values[:, [compared().index(tail) for tail in TAILS]]
+
+    def policies(self, case: str) -> list[str]:
+        return [policy for own, policy in self._figures if own == case]
+
+    def units(self, case: str, policy: str, metric: str) -> Floats:
+        return self._units(self._figures[case, policy][metric])
+
+    def tail(self, cases: list[str], policies: list[str]) -> str:
+        """The furthest percentile of all riders' waits that is a served rider's in each run."""
+        runs = self.summary["case"].isin(cases) & self.summary["policy"].isin(policies)
+        return TAILS[int(np.isfinite(self._tails[runs.to_numpy()]).all(axis=0).argmax())]
+
+    def between_policies(self, case: str, policy: str, other: str, metric: str) -> Difference:
+        return self._between((case, policy), (case, other), metric, self.policy_claims)
+
+    def between_cases(self, policy: str, case: str, other: str, metric: str) -> Difference:
+        return self._between((case, policy), (other, policy), metric, self.case_claims)
+
+    def _between(
+        self, own: tuple[str, str], other: tuple[str, str], metric: str, claims: int
+    ) -> Difference:
+        values = self._figures[own][metric]
+        theirs = np.where(
+            np.isnan(values), np.nan, self._figures.get(other, {}).get(metric, np.nan)
+        )
+        by_unit, family = self._units(values - theirs), claims * self.looks
+        reference, interval = float(_mean(self._units(theirs))), t_interval(by_unit, family=family)
+        return Difference(metric, by_unit[np.isfinite(by_unit)], reference, family, *interval)
+
+    def _units(self, runs: Floats) -> Floats:
+        return _mean(runs) if self.by_day else runs.ravel()
+
+    def judged(self, baseline: str, reference: str) -> Iterator[Difference]:
+        """Every difference that the verdict speaks of, but a yardstick's."""
+        real = set(self.summary.loc[~self.summary["yardstick"], "policy"])
+        for case in self.cases:
+            policies = [policy for policy in self.policies(case) if policy in real]
+            for policy in policies:
+                if policy != baseline:
+                    for metric in self.tail([case], policies), MEAN:
+                        yield self.between_policies(case, policy, baseline, metric)
+                if case != reference:
+                    for metric in self.tail([case, reference], [policy]), MEAN, UNSERVED:
+                        yield self.between_cases(policy, case, reference, metric)
+
+    def comparisons(self, baseline: str) -> pd.DataFrame:
+        """A row for each case, policy and metric: its mean, and that less the baseline's."""
+        rows = []
+        for case, policy in self._figures:
+            forecast = ", ".join(
+                self.summary.loc[self.summary["case"] == case, "forecast"].unique()
+            )
+            for metric in compared():
+                change = self.between_policies(case, policy, baseline, metric)
+                names = case, policy, baseline, metric, change.units
+                value = t_interval(self.units(case, policy, metric))
+                rows.append((*names, *value, *change.row(), forecast))
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+    def what_ifs(self, reference: str) -> pd.DataFrame:
+        """A row for each policy, other case and metric: the case less the reference."""
+        rows = [
+            (
+                policy,
+                case,
+                reference,
+                metric,
+                *self.between_cases(policy, case, reference, metric).row(),
+            )
+            for case, policy in self._figures
+            if case != reference
+            for metric in compared()
+        ]
+        return pd.DataFrame(rows, columns=_WHAT_IF)
+
+
+def unit_is_the_day(summary: pd.DataFrame) -> bool:
+    """Whether there are enough starts to speak of other days.
+
+    Seeds of one start share its demand. They are then averaged first, or they would pass for
+    independent evidence about days.
+    """
+    return summary["start"].nunique() >= FEWEST_UNITS
+
+
+def look_counts(most: int) -> list[int]:
+    """The numbers of seeds after which `--seeds auto` looks at the results. They double."""
+    return [*(n for k in range(most.bit_length()) if (n := FIRST_LOOK * 2**k) < most), most]
+
+
+def _mean(values: Floats) -> Floats:
+    """Along the last axis, without the NaNs. Unlike NumPy's, it is silent when all are NaN."""
+    counts = np.isfinite(values).sum(axis=-1)
+    return np.asarray(np.nansum(values, axis=-1) / np.where(counts, counts, np.nan))

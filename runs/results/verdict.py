@@ -1,56 +1,66 @@
 """The comparison in plain words."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .statistics import FEWEST_UNITS, JUDGED, family_size, unit_is_the_day
+from .sentences import NAMES, by, told, what_would_tell, within_margin
+from .statistics import (
+    FEWEST_UNITS,
+    MEAN,
+    TAILS,
+    UNSERVED,
+    UNSERVED_MARGIN,
+    Difference,
+    Pairing,
+    t_interval,
+)
 
-_UNSERVED_GAP = 0.002
+YARDSTICK_MARK = "a yardstick that knows the future"
 _MOSTLY = 0.5
 _MANY_UNSERVED, _PILED_UP = 0.05, 0.2
 _FEWEST_RIDERS = 100
-_NAMES = {"wait_p99_s": "p99 wait", "wait_mean_s": "mean wait"}
-
-_Row = dict[Any, Any]
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What one case shows. An experiment has a case for each combination of swept settings."""
+    """What one case shows. An experiment has a case for each combination of varied settings."""
 
     case: str
     winner: str | None
-    """The policy with the lowest p99 wait, if that is clear and it abandons no more riders."""
+    """The policy with the shortest tail of waits, if that is clear and it serves no fewer."""
     headline: str
     details: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Which policy is better, and how far to trust that."""
+    """Which policy is better, what each what-if is worth, and how far to trust that."""
 
     findings: tuple[Finding, ...]
     coverage: str
     """What the intervals cover."""
     warnings: tuple[str, ...]
+    what_ifs: tuple[str, ...] = ()
+    """A sentence for each policy and each case but the reference."""
 
     def __str__(self) -> str:
-        lines = []
+        lines = [*self.what_ifs]
         for finding in self.findings:
-            lines.append(_in_case(finding.case, finding.headline))
-            lines += [f"  {detail}" for detail in finding.details]
+            if finding.details or not self.what_ifs:
+                lines.append(_in_case(finding.case, finding.headline))
+                lines += [f"  {detail}" for detail in finding.details]
         lines += [self.coverage, *(f"Warning: {warning}" for warning in self.warnings)]
         return "\n".join(filter(None, lines))
 
 
-def judge(summary: pd.DataFrame, comparisons: pd.DataFrame, warnings: list[str]) -> Verdict:
+def judge(pairing: Pairing, baseline: str, reference: str, warnings: list[str]) -> Verdict:
     """The verdict on some runs, with `warnings` put before its own."""
+    summary = pairing.summary
     if summary.empty:
         return Verdict((Finding("", None, "No run has finished.", ()),), "", tuple(warnings))
-    findings, warnings = [], [*warnings]
+    findings, what_ifs, warnings = [], [], [*warnings]
     if (summary["forecast"] == "oracle").any():
         warnings.append(
             "The oracle forecast sees the true future. Its runs show what a perfect forecast is "
@@ -61,93 +71,160 @@ def judge(summary: pd.DataFrame, comparisons: pd.DataFrame, warnings: list[str])
             f"A run counts only {fewest} riders, so its p99 wait is little more than its longest. "
             "Use a longer --duration, or denser data."
         )
-    for case, runs in summary.groupby("case", sort=False):
-        figures: dict[str, dict[str, _Row]] = {}
-        for row in comparisons[comparisons["case"] == case].to_dict("records"):
-            figures.setdefault(row["policy"], {})[row["metric"]] = row
-        findings.append(_finding(str(case), figures, comparisons["baseline"].iloc[0]))
-        warnings += [_in_case(str(case), warning) for warning in _warnings(runs, figures)]
-    return Verdict(tuple(findings), _coverage(summary), tuple(warnings))
+    for case in pairing.cases:
+        contest = _Contest(pairing, case, baseline)
+        findings.append(contest.finding())
+        warnings += [_in_case(case, each) for each in (*contest.warnings(), *_about(contest.runs))]
+        if case != reference:
+            what_ifs += [_what_if(pairing, each, case, reference) for each in contest.real]
+    return Verdict(tuple(findings), _coverage(pairing), tuple(warnings), tuple(what_ifs))
 
 
 def _in_case(case: str, sentence: str) -> str:
     return f"With {case}: {sentence}" if case else sentence
 
 
-def _finding(case: str, figures: dict[str, dict[str, _Row]], baseline: str) -> Finding:
-    rivals = {policy: rows for policy, rows in figures.items() if policy != baseline}
-    if not rivals:
-        return Finding(case, None, f"Only {baseline} ran, so there is nothing to compare.", ())
-    if baseline not in figures:
-        return Finding(case, None, f"The baseline, {baseline}, has no finished run.", ())
-    details = tuple(
-        f"{policy} against {baseline}: {'; '.join(_change(rows[metric]) for metric in JUDGED)}."
-        for policy, rows in rivals.items()
+def _what_if(pairing: Pairing, policy: str, case: str, reference: str) -> str:
+    metrics = dict.fromkeys([MEAN, pairing.tail([case, reference], [policy]), UNSERVED])
+    changes = [pairing.between_cases(policy, case, reference, metric) for metric in metrics]
+    return (
+        f"With {case} in place of {reference}, under {policy}: {'; '.join(map(told, changes))}."
+        + ("" if any(each.clear for each in changes) else what_would_tell(pairing, changes))
     )
-    return Finding(case, *_headline(rivals, baseline), details)
 
 
-def _headline(rivals: dict[str, dict[str, _Row]], baseline: str) -> tuple[str | None, str]:
-    tails = [rows["wait_p99_s"] for rows in rivals.values()]
-    lower = [row for row in tails if row["clear"] and row["difference"] < 0]
-    honest = [row for row in lower if not _abandons(rivals[row["policy"]])]
-    if honest:
-        best = min(honest, key=lambda row: row["difference"])
-        mean = rivals[best["policy"]]["wait_mean_s"]
-        cost = f"is {_by(mean)}" if mean["clear"] else "shows no clear difference"
-        return best["policy"], (
-            f"{best['policy']} gave the fairest waits: its p99 wait is {_by(best)} than "
-            f"{baseline}'s, and its mean wait {cost}."
+class _Contest:
+    """The policies of one case."""
+
+    def __init__(self, pairing: Pairing, case: str, baseline: str) -> None:
+        self._pairing, self._case, self._baseline = pairing, case, baseline
+        self.runs = runs = pairing.summary[pairing.summary["case"] == case]
+        self._yardsticks = list(runs.loc[runs["yardstick"], "policy"].unique())
+        self.real = [each for each in pairing.policies(case) if each not in self._yardsticks]
+        self._rivals = [policy for policy in self.real if policy != baseline]
+        self._tail = pairing.tail([case], self.real)
+
+    def _change(self, policy: str, metric: str, other: str | None = None) -> Difference:
+        return self._pairing.between_policies(self._case, policy, other or self._baseline, metric)
+
+    def finding(self) -> Finding:
+        case, baseline = self._case, self._baseline
+        if self._pairing.policies(case) == [baseline]:
+            mark = f", {YARDSTICK_MARK}," * bool(self._yardsticks)
+            return Finding(
+                case, None, f"Only {baseline}{mark} ran, so there is nothing to compare.", ()
+            )
+        if baseline not in self.real:
+            return Finding(case, None, f"The baseline, {baseline}, has no finished run.", ())
+        details = [self._against_baseline(policy) for policy in self._rivals]
+        details += [line for policy in self._yardsticks for line in self._measured_by(policy)]
+        return Finding(case, *self._headline(), tuple(details))
+
+    def _against_baseline(self, policy: str, mark: str = "") -> str:
+        changes = (told(self._change(policy, metric)) for metric in (self._tail, MEAN))
+        return f"{policy}{mark} against {self._baseline}: {'; '.join(changes)}."
+
+    def _measured_by(self, yardstick: str) -> list[str]:
+        lines = [self._against_baseline(yardstick, f" ({YARDSTICK_MARK}, never a winner)")]
+        if self._rivals and (gain := self._change(yardstick, self._tail).mean) < 0:
+            shares = (
+                f"{p} takes {self._change(p, self._tail).mean / gain:z.0%}" for p in self._rivals
+            )
+            lines.append(f"Of {yardstick}'s gain in the {NAMES[self._tail]}, {', '.join(shares)}.")
+        if np.isfinite(bound_s := self.runs.get("wait_mean_bound_s", pd.Series(np.nan)).mean()):
+            lines.append(f"No policy that serves everybody has a mean wait below {bound_s:.0f} s.")
+        return lines
+
+    def _headline(self) -> tuple[str | None, str]:
+        baseline, name = self._baseline, NAMES[self._tail]
+        if not self._rivals:
+            return None, f"No other policy that a service could run was set against {baseline}."
+        tails = {policy: self._change(policy, self._tail) for policy in self._rivals}
+        lower = [policy for policy, tail in tails.items() if tail.clear and tail.mean < 0]
+        honest = [p for p in lower if not any(self._abandons(p, q) for q in (baseline, *lower))]
+        if honest:
+            best = min(honest, key=lambda policy: tails[policy].mean)
+            mean = self._change(best, MEAN)
+            cost = f"is {by(mean)}" if mean.clear else "shows no clear difference"
+            return best, (
+                f"{best} gave the fairest waits: its {name} is {by(tails[best])} than "
+                f"{baseline}'s, and its mean wait {cost}."
+            )
+        if lower:
+            trades = "; ".join(f"{p}, {by(tails[p])} for {self._lost(p)}" for p in lower)
+            return None, (
+                f"No policy wins. The {name} is lower under {' and '.join(lower)} than under "
+                f"{baseline}, but more riders go unserved: {trades}."
+            )
+        if all(tail.clear and not self._abandons(baseline, p) for p, tail in tails.items()):
+            return baseline, f"{baseline} gave the fairest waits: every other {name} is higher."
+        return None, self._no_winner(list(tails.values()))
+
+    def _no_winner(self, tails: list[Difference]) -> str:
+        baseline, name = self._baseline, NAMES[self._tail]
+        units, advice = max(tail.units for tail in tails), what_would_tell(self._pairing, tails)
+        if not units or not self.runs["served"].any():
+            return "No waits can be compared: no pair of runs both served a rider."
+        if units < FEWEST_UNITS:
+            return f"Too few runs to tell.{advice}"
+        if any(tail.clear for tail in tails):
+            return f"No policy has a clearly lower {name} than {baseline}.{advice}"
+        if all(tail.negligible for tail in tails):
+            margin = within_margin(self._tail)
+            return f"No real difference from {baseline} in the {name}: any is {margin}."
+        return f"No clear difference from {baseline} in the {name}: too few runs to tell.{advice}"
+
+    def _abandons(self, policy: str, other: str) -> bool:
+        """Whether a policy serves fewer riders than another, however few, or outside the window.
+
+        The doubt goes against it: this interval is not widened, and every unit agreeing will do.
+        """
+        changes = (
+            self._change(policy, metric, other) for metric in (UNSERVED, "run_unserved_share")
         )
-    if lower:
-        names = " and ".join(row["policy"] for row in lower)
-        return None, (
-            f"No policy wins. The p99 wait is lower under {names} than under {baseline}, "
-            "but more riders go unserved."
+        return any(
+            each.mean >= UNSERVED_MARGIN
+            or t_interval(each.by_unit).low > 0
+            or each.by_unit.min(initial=1) > 0 < each.units
+            for each in changes
         )
-    units = max(row["units"] for row in tails)
-    if not units:
-        return None, "No waits can be compared: no pair of runs both served a rider."
-    if units < FEWEST_UNITS:
-        return None, f"Too few runs to tell. Use --seeds {FEWEST_UNITS} or more."
-    if all(row["clear"] and not _abandons(rivals[row["policy"]], -1) for row in tails):
-        return baseline, f"{baseline} gave the fairest waits: every other p99 wait is higher."
-    if any(row["clear"] for row in tails):
-        return None, f"No policy has a clearly lower p99 wait than {baseline}."
-    return None, f"No clear difference from {baseline} in the p99 wait."
+
+    def _lost(self, policy: str) -> str:
+        counted, everyone = (self._change(policy, m).mean for m in (UNSERVED, "run_unserved_share"))
+        if counted >= everyone or counted >= UNSERVED_MARGIN:
+            return f"{10_000 * counted:,.1f} more in 10,000 unserved"
+        return f"{10_000 * everyone:,.1f} more in 10,000 unserved, with those outside the window"
+
+    def warnings(self) -> list[str]:
+        warnings, shares = [], self.runs.groupby("policy", sort=False)[UNSERVED].mean()
+        if self._tail != TAILS[0]:
+            warnings.append(
+                "In some runs over 1% of the riders go unserved. They rank last, so no p99 wait "
+                f"exists there, and the {NAMES[self._tail]} is judged instead."
+            )
+        unlike = [p for p in self._rivals if abs(self._change(p, UNSERVED).mean) >= UNSERVED_MARGIN]
+        if unlike:
+            listed = ", ".join(f"{p} {shares[p]:.1%}" for p in (self._baseline, *unlike))
+            warnings.append(
+                f"Unserved shares differ ({listed}), so the mean waits are of different riders."
+            )
+        return warnings
 
 
-def _abandons(rows: dict[str, _Row], sign: int = 1) -> bool:
-    """Whether a policy leaves more riders unserved than the baseline; with -1, the reverse."""
-    return bool(sign * rows["unserved_share"]["difference"] >= _UNSERVED_GAP)
-
-
-def _by(row: _Row) -> str:
-    size = f"{abs(row['difference']):.1f} s" if math.isnan(row["relative"]) else _percent(row)
-    return f"{size} {'lower' if row['difference'] < 0 else 'higher'}"
-
-
-def _percent(row: _Row) -> str:
-    size: float = abs(row["relative"])
-    return f"{size:.1%}" if size < 0.1 else f"{size:.0%}"
-
-
-def _change(row: _Row) -> str:
-    name = _NAMES[row["metric"]]
-    if not row["units"]:
-        return f"{name} unknown"
-    if row["units"] < FEWEST_UNITS:
-        return f"{name} {row['difference']:+z.1f} s, too few runs to tell"
-    figures = f"{row['difference']:+z.1f} s, interval {row['low']:+z.1f} to {row['high']:+z.1f}"
-    return f"{name} {_by(row) if row['clear'] else 'no clear difference'} ({figures})"
-
-
-def _coverage(summary: pd.DataFrame) -> str:
-    starts, seeds = summary["start"].nunique(), summary["seed"].nunique()
-    if starts * seeds < 2 or summary["policy"].nunique() < 2:
+def _coverage(pairing: Pairing) -> str:
+    starts, seeds = pairing.summary["start"].nunique(), pairing.summary["seed"].nunique()
+    claims = [f"all {pairing.policy_claims} judged differences"] * (
+        pairing.summary["policy"].nunique() > 1
+    )
+    claims += [f"all {pairing.case_claims} figures of the what-ifs"] * bool(pairing.case_claims)
+    if starts * seeds < 2 or not claims:
         return ""
-    level = f"The 95% intervals hold for all {family_size(summary)} judged differences at once"
-    if unit_is_the_day(summary):
+    level = f"The 95% intervals hold for {', and for '.join(f'{each} at once' for each in claims)}"
+    if pairing.looks > 1:
+        level += f", at each of the {pairing.looks} points where --seeds auto may stop"
+    if pairing.summary[UNSERVED].any():
+        level = f"In a percentile, unserved riders rank last. {level}"
+    if pairing.by_day:
         return (
             f"{level}. Their unit is the start ({starts} of them, seeds averaged), so they cover "
             "both the fleet and the demand of days like these."
@@ -159,16 +236,11 @@ def _coverage(summary: pd.DataFrame) -> str:
     )
 
 
-def _warnings(runs: pd.DataFrame, figures: dict[str, dict[str, _Row]]) -> list[str]:
+def _about(runs: pd.DataFrame) -> list[str]:
+    """Warnings about the city and the window."""
     warnings = []
-    unserved = [rows["unserved_share"] for rows in figures.values()]
-    if unlike := [row for row in unserved if abs(row["difference"]) >= _UNSERVED_GAP]:
-        theirs = figures[unlike[0]["baseline"]]["unserved_share"]
-        shares = ", ".join(f"{row['policy']} {row['value']:.1%}" for row in [theirs, *unlike])
-        warnings.append(f"Unserved shares differ ({shares}), so the waits are of different riders.")
-    fallbacks = [rows["fallback_share"] for rows in figures.values()]
-    if mostly := [row for row in fallbacks if row["value"] > _MOSTLY]:
-        names = ", ".join(row["policy"] for row in mostly)
+    fallbacks = runs.groupby("policy", sort=False)["fallback_share"].mean()
+    if names := ", ".join(fallbacks.index[fallbacks > _MOSTLY]):
         warnings.append(
             f"{names} fell back to a myopic matching in most batches, for lack of spare drivers "
             "or of a forecast."

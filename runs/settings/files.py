@@ -12,7 +12,7 @@ from ...scenarios.readers.files import read_text
 from ...scenarios.readers.options import anchored_path
 from . import policy_names
 from .errors import SettingsError
-from .model import Settings
+from .model import SWEEPS, Settings, split_question
 from .values import as_list
 
 FORMAT_VERSION = 2
@@ -21,17 +21,41 @@ FORMAT_VERSION = 2
 
 def settings_from(config: str | Path | None, given: Mapping[str, Any]) -> Settings:
     """The file's settings, overridden by those given. None counts as not given."""
-    values = {key: value for key, value in given.items() if value is not None}
+    values = _with_first_values({key: value for key, value in given.items() if value is not None})
     if config is None:
         return validated(Settings, values, SettingsError)
     path = Path(config).expanduser()
-    saved = _anchored(read_toml(path), path.absolute().parent)
+    saved = _anchored(_with_first_values(read_toml(path)), path.absolute().parent)
+    if asked := saved.get("vary"):
+        saved["vary"] = [each for each in asked if split_question(each)[0] not in values]
     if "policies" in values and saved.get("baseline") not in _labels(values["policies"]):
         saved.pop("baseline", None)
-    return validated(Settings, _overridden(saved, values), SettingsError, where=str(path))
+    return validated(Settings, overridden(saved, values), SettingsError, where=str(path))
 
 
-def _overridden(saved: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
+def _with_first_values(values: dict[str, Any]) -> dict[str, Any]:
+    """Each varied setting gets the reference's value, or all of them if it takes a list."""
+    if not (asked := values.get("vary")):
+        return values
+    if isinstance(asked, Mapping):
+        asked = [f"{name}={','.join(map(str, as_list(each)))}" for name, each in asked.items()]
+    texts = [str(each) for each in asked] if isinstance(asked, list | tuple) else [str(asked)]
+    questions = dict(map(split_question, texts))
+    if len(questions) < len(texts):
+        raise SettingsError("--vary names a setting twice. Give all its values at once.")
+    firsts = {
+        name: ",".join(each) if name in SWEEPS else each[0] for name, each in questions.items()
+    }
+    for name in firsts.keys() & values.keys():
+        own, first = (validated(Settings, {name: v[name]}, SettingsError) for v in (values, firsts))
+        if own != first:
+            flag = name.replace("_", "-")
+            raise SettingsError(f"--{flag} and --vary both set {name}. Give only --vary.")
+    kept = [f"{name}={','.join(each)}" for name, each in questions.items() if name not in SWEEPS]
+    return values | firsts | {"vary": kept}
+
+
+def overridden(saved: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     """The saved settings under the given ones, less what was derived from one that is replaced."""
     derived = [str(key) for key in as_list(saved.get("derived", [])) if str(key) not in values]
     stale = {

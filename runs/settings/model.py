@@ -11,10 +11,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from ...scenarios.readers.errors import did_you_mean
 from ...scenarios.readers.options import ReadOptions, Setting
 from ...sim.limits import MAX_DRIVERS
 from ...sim.patience import Patience
 from . import policy_names
+from .errors import SettingsError
+from .policy_names import YARDSTICK
 from .values import (
     Durations,
     LongerThanZero,
@@ -25,16 +28,19 @@ from .values import (
     TimeOrRecorded,
     as_list,
     count_list,
+    day_names,
     format_seconds,
     start_list,
 )
 
 MAX_RUNS = 100_000
 USUAL_SUPPLY = 2.4
+_MOST_SEEDS = 32
 BUILT_IN_TRAVEL = ("learned", "straight", "manhattan")
 BUILT_IN_POLICIES = (
-    *("nearest", "greedy", "bottleneck", "fair"),
+    *("nearest", "greedy", "bottleneck", "convex", "fair"),
     *("tsrmb", "budgeted", "tsrbb", "tssmb", "tsrm", "descent"),
+    YARDSTICK,
 )
 _POLICIES = f"Names, name:key=value or file.py:callable. Built in: {', '.join(BUILT_IN_POLICIES)}."
 
@@ -64,7 +70,8 @@ class Settings(ReadOptions):
         Annotated[tuple[str, ...], BeforeValidator(start_list)] | None,
         _first("TIME", "the busiest hour with the most history", repeats=True, rests_on=("trips",)),
     ] = None
-    """Local time, such as "2016-02-20 10:00". Give several for more days."""
+    """Local time, such as "2016-02-20 10:00". For more days give several, or a range:
+    "2016-02-15..2016-02-19 10:00"."""
     duration: Annotated[LongerThanZero, _first("TIME")] = 3600.0
     """How long the window lasts, warm-up included."""
     drivers: Annotated[
@@ -80,6 +87,12 @@ class Settings(ReadOptions):
     world: Annotated[Literal["real", "textbook"], Lower, _first("NAME")] = "real"
     """A set of defaults: real, a city that behaves like the recorded one, or textbook, the
     paper's model."""
+    vary: Annotated[
+        tuple[str, ...],
+        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+        _first("SETTING=A,B", repeats=True),
+    ] = ()
+    """Ask what if, as in drivers=450,360 or rebalance=off,on. The first value is the reference."""
 
     baseline: Annotated[
         str | None, _window("NAME", "greedy, else the first", rests_on=("policies",))
@@ -96,8 +109,19 @@ class Settings(ReadOptions):
     """How long the city runs before the window, on the data's earlier trips."""
     run_on: Annotated[bool | None, _window("", real=True, textbook=False)] = None
     """Let requests go on after the window, until its last rider has an outcome."""
-    seeds: Annotated[tuple[Annotated[int, Field(ge=0)], ...], _window("N", "3")] = (0, 1, 2)
-    """How many runs of each start; or the seeds, such as 7,8,9."""
+    days: Annotated[Annotated[str, BeforeValidator(day_names)] | None, _window("NAMES", "all")] = (
+        None
+    )
+    """Of the starts, keep the weekdays, the weekends, or days such as tue,wed."""
+    seeds: Annotated[
+        tuple[Annotated[int, Field(ge=0)], ...] | Literal["auto"], _window("N", "3")
+    ] = (0, 1, 2)
+    """How many runs of each start; the seeds, such as 7,8,9; or auto, which adds runs until the
+    judged differences are clear or too small to matter."""
+    max_seeds: Annotated[
+        int | None, Field(ge=3, le=MAX_RUNS), _window("N", str(_MOST_SEEDS), rests_on=("seeds",))
+    ] = None
+    """The budget of --seeds auto."""
     target: Annotated[str | None, _window("LIMITS", "p95=5m,unserved=1%")] = None
     """For size: mean, p50, p90, p95, p99 or max with a wait, and optionally unserved=2%."""
 
@@ -125,6 +149,8 @@ class Settings(ReadOptions):
     scenarios: Annotated[int, Field(ge=1, le=52), _service("N")] = 2
     """How many earlier days or batches the forecast holds."""
 
+    demand: Annotated[float, Field(gt=0, le=100), _people("X")] = 1.0
+    """Scale the demand: 1.3 adds 30% more riders in the same pattern. The fleet stays as it is."""
     patience: Annotated[
         tuple[PatienceText, ...], Durations, _people("TIME", sweeps=True, column="patience")
     ] = (Patience(600.0),)
@@ -205,7 +231,7 @@ class Settings(ReadOptions):
     def _counted(cls, value: Any, parse: Callable[[Any], Any], about: ValidationInfo) -> Any:
         """Refuse several values where one belongs, and a list with none or with repeats."""
         setting = cls.declared().get(name := str(about.field_name))
-        if not setting or name in ("trips", *ReadOptions.model_fields):
+        if not setting or name in ("trips", "vary", "days", *ReadOptions.model_fields):
             return parse(value)
         listed = setting.sweeps or setting.repeats or name == "seeds"
         try:
@@ -213,7 +239,7 @@ class Settings(ReadOptions):
         except ValueError:
             if listed or setting.holds or len(as_list(value)) < 2:
                 raise
-            raise ValueError(f"give one value. Only {', '.join(SWEEPS)} can be swept") from None
+            raise ValueError(f"give one value, or compare several with --vary {name}=A,B") from None
         # A repeated run would count twice in the intervals.
         if listed and parsed is not None and not 0 < len(parsed) == len(set(parsed)):
             raise ValueError("give at least one value, and none twice")
@@ -232,16 +258,20 @@ class Settings(ReadOptions):
 
     @field_validator("seeds", mode="before")
     @classmethod
-    def _count_or_seeds(cls, value: Any) -> list[Any]:
+    def _count_or_seeds(cls, value: Any) -> list[Any] | str:
         """A number is a count. A list, even of one, names the seeds."""
+        if isinstance(value, str) and value.strip().lower() == "auto":
+            return "auto"
         seeds = as_list(value)
         if "," in value if isinstance(value, str) else seeds != [value]:
             return seeds
         if not str(value).strip().isdecimal() or not 1 <= int(value) <= MAX_RUNS:
-            raise ValueError(f"give a count from 1 to {MAX_RUNS}, or a list of seeds such as 7,8,9")
+            raise ValueError(
+                f"give a count from 1 to {MAX_RUNS}, a list of seeds such as 7,8,9, or auto"
+            )
         return list(range(int(value)))
 
-    @field_validator("speed", "supply", "noise", mode="before")
+    @field_validator("speed", "supply", "noise", "demand", mode="before")
     @classmethod
     def _decimal_comma(cls, value: Any) -> Any:
         if isinstance(value, str) and value.count(",") == 1 and len(value.split(",")[1]) == 1:
@@ -269,10 +299,14 @@ class Settings(ReadOptions):
                 f"The baseline '{self.baseline}' is not among the policies. "
                 f"Choose one of: {', '.join(self.labels)}."
             )
+        if str(self.baseline).lower() == YARDSTICK and len(self.policies) > 1:
+            raise ValueError(f"{YARDSTICK} is a yardstick. Choose another --baseline.")
         given = {name for name, value in self if value is not None} - {*self.derived}
         if "supply" in given and ("drivers" in given or self.shifts not in (None, "demand")):
             other = "--drivers" if "drivers" in given else "a file of --shifts"
             raise ValueError(f"--supply and {other} both set the fleet's size. Give only one.")
+        if "max_seeds" in given and self.seeds != "auto":
+            raise ValueError("--max-seeds is the budget of --seeds auto. Give that too.")
         if "speed" in given and self.learns:
             raise ValueError(
                 "Learned driving times have no one speed. Leave out --speed, or give --travel "
@@ -296,7 +330,9 @@ class Settings(ReadOptions):
             defaults["shifts"] = "demand"
         if (self.shifts or defaults.get("shifts")) == "demand" and not self.drivers:
             defaults["supply"] = USUAL_SUPPLY
-        return self.completed(defaults)
+        return self.completed(
+            defaults | {"max_seeds": _MOST_SEEDS if self.seeds == "auto" else None}
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -315,3 +351,28 @@ class Settings(ReadOptions):
 
 SWEEPS = tuple(name for name, setting in Settings.declared().items() if setting.sweeps)
 """The settings whose values are compared one by one. Starts and seeds are replications."""
+
+_NO_PART_OF_THE_MODEL = (
+    *("trips", "policies", "baseline", "start", "days", "seeds", "max_seeds", "target", "vary"),
+    *(name for name in ReadOptions.model_fields if name != "sample"),
+)
+
+
+def split_question(text: str) -> tuple[str, list[str]]:
+    """A value of `--vary` as the setting's name and its values."""
+    name, _, values = text.partition("=")
+    name = name.strip().lstrip("-").lower().replace("-", "_")
+    known = [each for each in Settings.declared() if each not in _NO_PART_OF_THE_MODEL]
+    if name not in known:
+        cure = (
+            f" Give its values to --{name} itself."
+            if name in ("policies", "start", "seeds")
+            else ""
+        )
+        raise SettingsError(
+            f"--vary cannot vary '{name}'."
+            + (cure or did_you_mean(name, known) or f" Choose from {', '.join(known)}.")
+        )
+    if len(listed := as_list(values)) < 2:
+        raise SettingsError(f"--vary {text} needs two values or more. Write {name}=A,B.")
+    return name, listed

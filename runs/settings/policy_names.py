@@ -10,6 +10,7 @@ from .values import as_list
 _OPTION = re.compile(r"[A-Za-z_][\w-]*=")
 _LITERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|true|false", re.IGNORECASE)
 
+YARDSTICK = "hindsight"
 OBJECT = "python-object:"
 """Marks, in saved settings, a policy that was handed over as an object and so has no address."""
 
@@ -75,6 +76,11 @@ def labels(specs: tuple[str, ...]) -> list[str]:
     return [
         name if short.count(name) == 1 else spec for name, spec in zip(short, specs, strict=True)
     ]
+
+
+def marked(label: str) -> str:
+    """A policy's name for people, who must not take the yardstick for a service."""
+    return f"{label} (yardstick)" if label.lower() == YARDSTICK else label
 
 
 def _short(spec: str) -> str:

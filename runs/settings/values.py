@@ -11,6 +11,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from ...sim.patience import Patience
 
+_DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+DAYS = tuple(name[:3].lower() for name in _DAY_NAMES)
 _YEAR_S = 366 * 86400
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _PART = re.compile(
@@ -74,6 +76,17 @@ def start_list(value: Any) -> list[str]:
         return [start for each in as_list(value) for start in start_list(str(each))]
     parts = as_list(value)
     return parts if all(re.search(r":|^\d{4}-", part) for part in parts) else [value]
+
+
+def day_names(value: Any) -> str:
+    """Days of the week in their plain spelling, such as "mon,tue"."""
+    groups = {"all": DAYS, "weekdays": DAYS[:5], "weekends": DAYS[5:]}
+    whole = {name.lower(): name[:3].lower() for name in _DAY_NAMES}
+    words = [str(word).lower() for word in as_list(value)]
+    chosen = {day for word in words for day in groups.get(word, [whole.get(word, word)])}
+    if not chosen or not chosen <= {*DAYS}:
+        raise ValueError("give weekdays, weekends, or days such as tue,wed")
+    return ",".join(day for day in DAYS if day in chosen)
 
 
 def count_list(value: Any) -> list[Any]:

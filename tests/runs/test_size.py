@@ -61,3 +61,33 @@ def test_the_saved_settings_repeat_the_search(tmp_path):
 def test_an_empty_target_is_not_taken_for_the_default(tmp_path):
     with pytest.raises(SettingsError, match="as in p95=5m"):
         size(save_trips(tmp_path), target="", out=tmp_path / "out", **SMALL)
+
+
+def test_the_interval_covers_a_known_answer(tmp_path):
+    """Seven riders at once, who have no patience for a second round, need seven cars."""
+    here = np.zeros((8, 2))
+    trips = trips_at([0, *[301] * 7], here, here + 900, [30, *[900] * 7])
+    settings = SMALL | {"patience": "5m", "drivers": None, "seeds": 3, "policies": "greedy"}
+    fleets = size(trips, target="max=10m", out=tmp_path, **settings).fleets
+    assert fleets[["drivers_low", "drivers", "drivers_high"]].to_numpy().tolist() == [[7, 7, 7]]
+
+
+def test_the_interval_of_a_few_seeds_covers_the_answer_of_many_others(tmp_path):
+    trips, settings = save_trips(tmp_path), SMALL | {"policies": "greedy", "target": "mean=70s"}
+    (truth,) = size(trips, out=tmp_path / "a", **settings | {"seeds": 24}).fleets["drivers"]
+    few = size(trips, out=tmp_path / "b", **settings | {"seeds": [50, 51, 52, 53]}).fleets.iloc[0]
+    assert few["drivers_low"] <= truth <= few["drivers_high"]
+    assert few["drivers_low"] < few["drivers_high"]
+
+
+def test_a_fleet_that_follows_the_day_is_sized_by_its_peak(tmp_path):
+    trips, settings = save_trips(tmp_path), {"policies": "greedy", "shifts": "demand"}
+    sizing = size(trips, target="p95=3m", out=tmp_path / "s", **SMALL | settings)
+    results = small_compare(trips, tmp_path / "c", drivers=sizing.fleets["drivers"][0], **settings)
+    assert results.summary["wait_p95_s"][0] == sizing.fleets["wait_p95_s"][0] <= 180
+    assert "off_shift" in set(results.log(results.summary["run"][0]).drivers["state"])
+
+
+def test_a_bad_target_is_refused_before_the_trips_are_read(tmp_path):
+    with pytest.raises(SettingsError, match="as in p95=5m"):
+        size(tmp_path / "no such file.csv", target="p97=5m")

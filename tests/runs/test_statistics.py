@@ -1,5 +1,7 @@
 """The intervals against SciPy, and the verdict against comparisons whose truth is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from helpers.worlds import three_weeks
 from scipy import stats
 
 from hailsim.runs.results.metrics import compared
-from hailsim.runs.results.statistics import paired_comparisons
+from hailsim.runs.results.statistics import Pairing, look_counts
 from hailsim.runs.results.verdict import judge
 
 
@@ -19,16 +21,21 @@ def summary_of(rng, effects=(0, 0), *, seeds=3, starts=1, day_noise=0.0):
     start, seed, policy = np.indices(shape).reshape(3, -1)
     waits = {
         name: (300 + luck + effects + rng.normal(0, 5, shape)).ravel()
-        for name in ("wait_p99_s", "wait_mean_s")
+        for name in ("wait_p99_all_s", "wait_mean_s")
     }
     names = {"start": start, "seed": seed, "policy": [f"p{index}" for index in policy]}
     constants = {"case": "", "forecast": "history", "queue_growing": False, "riders": 500}
-    constants["piled_up_share"] = 0.0
+    constants |= {"piled_up_share": 0.0, "yardstick": False, "served": 500}
     return pd.DataFrame(dict.fromkeys(compared(), 0.0) | waits | names | constants)
 
 
-def verdict_on(summary):
-    return judge(summary, paired_comparisons(summary, "p0"), [])
+def verdict_on(summary, looks=1):
+    return judge(Pairing(summary, looks), "p0", summary["case"].iloc[0], [])
+
+
+def as_cases(summary):
+    """The same runs as those of one policy in several cases."""
+    return summary.assign(case="fleet=" + summary["policy"], policy="p0")
 
 
 def claims(summary):
@@ -38,8 +45,10 @@ def claims(summary):
 
 def test_a_difference_is_scipys_paired_t_interval_widened_for_the_family():
     summary = summary_of(np.random.default_rng(0), (0, 4, 9), seeds=6)
-    row = paired_comparisons(summary, "p0").set_index(["policy", "metric"]).loc["p2", "wait_p99_s"]
-    waits = summary.pivot(index="seed", columns="policy", values="wait_p99_s")
+    row = (
+        Pairing(summary).comparisons("p0").set_index(["policy", "metric"]).loc["p2", "wait_mean_s"]
+    )
+    waits = summary.pivot(index="seed", columns="policy", values="wait_mean_s")
     expected = stats.ttest_rel(waits["p2"], waits["p0"]).confidence_interval(1 - 0.05 / 4)
     assert (row["low"], row["high"]) == pytest.approx(expected)
 
@@ -58,6 +67,65 @@ def test_with_no_true_difference_about_one_verdict_in_twenty_claims_one(design):
     share = np.mean([claims(summary_of(rng, **design)) for _ in range(1000)])
     print(f"\nFalse claims: {share:.1%}")
     assert 0.01 < share < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 1000)
+
+
+def with_noisy_unserved(rng, summary):
+    return summary.assign(unserved_share=rng.normal(0.005, 0.001, len(summary)))
+
+
+def stopped(summary, most=32):
+    """The judged differences where `--seeds auto` would stop."""
+    for count in (counts := look_counts(most)):
+        pairing = Pairing(summary[summary["seed"] < count], len(counts))
+        judged = list(pairing.judged("p0", summary["case"].iloc[0]))
+        if all(each.clear or each.negligible for each in judged):
+            break
+    return count, judged
+
+
+@pytest.mark.parametrize("design", ["what-if", "auto", "what-if, auto"])
+def test_with_no_true_difference_what_ifs_and_automatic_seeds_seldom_claim_one(design):
+    rng, claimed = np.random.default_rng(2), []
+    for _ in range(1000):
+        summary = summary_of(rng, seeds=32 if "auto" in design else 3)
+        # Noisy enough that the rule seldom stops at its first look.
+        summary[["wait_mean_s", "wait_p99_all_s"]] += rng.normal(0, 20, (len(summary), 2))
+        summary = as_cases(with_noisy_unserved(rng, summary)) if "what-if" in design else summary
+        claimed.append(any(each.clear for each in stopped(summary, summary["seed"].nunique())[1]))
+    print(f"\nFalse claims: {np.mean(claimed):.1%}")
+    # A single look spends all of the 5%, so chance alone may lift its share a little over that.
+    assert 0.005 < np.mean(claimed) < 0.05 + 0.014 * (design == "what-if")
+
+
+def test_automatic_seeds_stop_early_on_a_large_difference_and_late_on_a_small_one():
+    large, small = (summary_of(np.random.default_rng(0), (0, by), seeds=32) for by in (-100, -9))
+    assert stopped(large)[0] == 4 < stopped(small)[0]
+
+
+def test_the_seeds_that_the_verdict_asks_for_do_tell():
+    rng, told = np.random.default_rng(0), []
+    for _ in range(60):
+        summary = summary_of(rng, (0, -9), seeds=200)
+        asked = re.search(r"--seeds (\d+)", str(verdict_on(summary[summary["seed"] < 3])))
+        if asked:
+            later = verdict_on(summary[summary["seed"] < int(asked[1])])
+            told.append("too few runs" not in later.findings[0].headline)
+    assert len(told) > 30 and np.mean(told) > 0.4
+
+
+def test_with_over_one_percent_unserved_the_verdict_says_what_it_judges():
+    summary = summary_of(np.random.default_rng(1), (0, -100))
+    summary = summary.assign(wait_p95_all_s=summary["wait_p99_all_s"], wait_p99_all_s=np.nan)
+    verdict = verdict_on(summary)
+    assert "its p95 wait is" in verdict.findings[0].headline
+    assert "the p95 wait is judged instead" in verdict.warnings[0]
+
+
+def test_a_yardstick_never_wins_and_measures_the_others():
+    summary = summary_of(np.random.default_rng(1), (0, -500, -1000), seeds=30)
+    (finding,) = verdict_on(summary.assign(yardstick=summary["policy"] == "p2")).findings
+    assert finding.winner == "p1"
+    assert "Of p2's gain in the p99 wait, p1 takes 50%." in finding.details
 
 
 def test_a_planted_difference_is_found():
@@ -89,7 +157,8 @@ def test_real_runs_show_a_planted_difference_and_none_between_twins(tmp_path):
     [
         ({"effects": (0, -100)}, "p1 gave the fairest waits"),
         ({"effects": (0, 100)}, "p0 gave the fairest waits"),
-        ({"effects": (0, 0)}, "No clear difference"),
+        ({"effects": (0, 10)}, "No clear difference"),
+        ({"effects": (0, 0), "seeds": 30}, "No real difference"),
         ({"effects": (0, -100), "seeds": 2}, "Too few runs to tell"),
         ({"effects": (0,)}, "nothing to compare"),
     ],
@@ -119,8 +188,8 @@ def test_the_verdict_says_what_its_intervals_cover():
 
 
 def test_an_overloaded_fleet_gets_both_warnings_and_an_ample_one_neither(tmp_path):
-    settings = {"policies": "greedy,fair", "patience": "1h", "drivers": "4,90"}
+    settings = {"policies": "greedy,tsrmb", "patience": "1h", "drivers": "4,90"}
     warnings = small_compare(three_weeks(), tmp_path, **settings).verdict.warnings
     assert all(warning.startswith("With drivers=4:") for warning in warnings)
-    assert any("fair fell back" in warning for warning in warnings)
+    assert any("tsrmb fell back" in warning for warning in warnings)
     assert any("queue was still growing" in warning for warning in warnings)

@@ -1,0 +1,69 @@
+from itertools import permutations, product
+
+import numpy as np
+import pytest
+from helpers.experiments import command, flags, save_trips
+from helpers.worlds import random_trips, run, world_of
+
+from hailsim.policies import fair
+from hailsim.sim.answers import Decider
+from hailsim.sim.bound import least_mean_wait_s
+from hailsim.sim.fleet import first_places
+from hailsim.sim.hindsight import hindsight
+from hailsim.sim.simulation import Simulation, play
+from hailsim.sim.world import Patience, Rules
+
+
+def played(world, rules):
+    simulation = Simulation(world, rules)
+    return play(simulation, Decider(hindsight(simulation), "Policy hindsight")).riders
+
+
+def every_schedule(world, rules):
+    """The waits of each way to share the riders among the cars, in each order."""
+    requests, cars = world.requests, first_places(world, rules)
+    origins, requested_s = requests.pickups.origins, requests.pickups.requested_s
+    ride_s = requests.ends_s(world.travel) - requested_s
+    for order, car_of in product(
+        permutations(range(len(ride_s))), product(range(len(cars)), repeat=len(ride_s))
+    ):
+        places, free_s, waits = cars.copy(), np.zeros(len(cars)), []
+        for rider, car in zip(order, car_of, strict=True):
+            match_s = 60 * np.ceil(max(requested_s[rider], free_s[car]) / 60)
+            pickup_s = match_s + np.hypot(*(places[car] - origins[rider])) / 10
+            places[car], free_s[car] = requests.destinations[rider], pickup_s + ride_s[rider]
+            waits.append(pickup_s - requested_s[rider])
+        yield waits
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_on_tiny_runs_it_matches_brute_force_and_the_bound_holds(seed):
+    world = world_of(random_trips(seed, riders=4 + seed % 2, duration_s=600, side_m=2500))
+    rules = Rules(((0.0, 2),), patience=Patience(1e4), seed=(seed,))
+    schedules = np.array(list(every_schedule(world, rules)))
+    assert np.sum(played(world, rules)["wait_s"] ** 3) == pytest.approx((schedules**3).sum(1).min())
+    bound_s = least_mean_wait_s(world, rules, cars_wander=False)
+    assert (
+        least_mean_wait_s(world, rules, cars_wander=True)
+        < bound_s
+        <= schedules.mean(1).min() + 1e-6
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"chain_s": 120}, {"noise": 0.3, "boarding_s": 30}])
+def test_it_beats_fair_within_the_rules_and_above_the_bound(options):
+    world = world_of(random_trips(0, riders=600, side_m=3000))
+    rules = Rules(((0.0, 220),), **options)
+    riders, fairs = played(world, rules), run(world, 220, fair, **options).riders
+    assert riders["wait_s"].notna().all() and (riders["matched_s"] >= riders["requested_s"]).all()
+    assert riders["wait_s"].quantile(0.99) < fairs["wait_s"].quantile(0.99)
+    bound_s = least_mean_wait_s(world, rules, cars_wander=False)
+    assert 35 < bound_s < riders["wait_s"].mean() < fairs["wait_s"].mean()
+
+
+def test_it_is_marked_and_never_the_winner_or_the_baseline(tmp_path):
+    settings = flags(policies="hindsight,nearest,fair", seeds=5, out=tmp_path / "out")
+    printed = command("compare", save_trips(tmp_path), *settings).stdout
+    assert "hindsight (yardstick) " in printed and "hindsight gave" not in printed
+    assert "never a winner) against nearest" in printed and "Of hindsight's gain" in printed
+    assert "yardstick</small>" in (tmp_path / "out/report.html").read_text()
