@@ -48,6 +48,9 @@ CITIES = {
     "Manhattan hour": City(
         "manhattan", "2016-02-20 10:00", "2016-02-13 10:00", "1h", (3000, 4000, 5500)
     ),
+    "Manhattan Sunday": City(
+        "manhattan", "2016-02-21 10:00", "2016-02-14 10:00", "1h", (3000, 4000, 5500)
+    ),
 }
 DAYS, WORLDS, FLEETS = [*CITIES][:3], ("real", "textbook"), ("short", "usual", "ample")
 
@@ -70,7 +73,8 @@ def regimes(table: str) -> Iterator[Regime]:
             if city != "Manhattan" or batch == "60s" or fleet == "usual":
                 yield Regime(city, world, "convex,fair", fleet, batch)
     elif table == "hour":
-        yield from (Regime("Manhattan hour", w, "convex,fair,hindsight", seeds=3) for w in WORLDS)
+        for city, world in product(["Manhattan hour", "Manhattan Sunday"], WORLDS):
+            yield Regime(city, world, "convex,fair,hindsight", seeds=2)
     elif table == "levers":
         levers = {"chain": "2m"}, {"chain": "2m", "rebalance": True}
         for city, options in product([*DAYS[:2], "Manhattan hour"], levers):

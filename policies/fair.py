@@ -13,14 +13,15 @@ from .outlook import Demand, Near, cars_within, horizon_s, near, pooled
 # All are ratios, chosen on other days than those that docs/policies.md reports. A pair gives the
 # two ends of a sliding scale.
 # A forecast is half trusted when its riders lie this share of the horizon's drive apart.
-_APART = 0.11
-# A forecast rider's weight, and their charge in usual waits for going without, by that trust. A
-# dense forecast also stands for the riders after it.
-_WEIGHT, _WITHOUT = (0.35, 1.25), (1.5, 4.4)
+_APART = 0.075
+# A forecast rider's weight, and their charge in usual waits for going without, by that trust.
+_WEIGHT, _WITHOUT = (0.28, 0.9), (1.5, 6.5)
 # The fleet is short by the riders for each car within the horizon, if also by those on offer now.
-_LOAD, _QUEUE = (1.0, 1.3), (0.2, 0.8)
+_LOAD, _QUEUE = (1.05, 1.35), (0.2, 0.8)
+# The most riders that are planned for each car, by that queue.
+_MOST_LOAD = (0.72, 2.75)
 # A waiting rider's charge in usual waits for going without, by that shortage.
-_PASSED_OVER = (12.0, 4.8)
+_PASSED_OVER = (14.0, 4.8)
 # In a shortage a car's unpaid second costs as much as that of a rider who has waited so many
 # usual waits, a standing one a share of that, and a rider is worth so many usual waits of it.
 _CAR_TIME, _STANDING, _RIDER_WORTH = 3.5, 0.85, 12.0
@@ -28,6 +29,9 @@ _CAR_TIME, _STANDING, _RIDER_WORTH = 3.5, 0.85, 12.0
 _BATCHES_TO_HOLD, _WEIGHT_IF_SHORT, _WITHOUT_IF_SHORT = (2.0, 3.5), (0.1, 0.95), 3.5
 # The share of a rider's patience that may pass in waiting for a busy car, by whether holding pays.
 _PATIENCE_USED = (0.12, 0.8)
+# In usual waits, for the risk that a busy car is late or goes to somebody else.
+_BUSY_RISK = 0.3
+_FAR_CARS = 6
 
 
 class _Scales(NamedTuple):
@@ -44,9 +48,10 @@ class _Scales(NamedTuple):
     """How far it pays to hold back a scarce car, from 0 to 1."""
 
     def cost(self, wait_s: Floats, unpaid_s: Floats | float) -> Floats:
-        """In a shortage, a car's time without a rider is other riders' rides."""
-        second: float = self.short * self.power * (_CAR_TIME * self.usual_s) ** (self.power - 1)
-        return raised(wait_s, self.power) + second * unpaid_s
+        """A usual wait's second on top guards the mean. In a shortage, unpaid time costs rides."""
+        second: float = self.power * self.usual_s ** (self.power - 1)
+        car_time: float = self.short * _CAR_TIME ** (self.power - 1)
+        return raised(wait_s, self.power) + second * (wait_s + car_time * unpaid_s)
 
     def without(self, age_s: Floats | float, nearest_s: Floats, usual_waits: float) -> Floats:
         """The cost of a rider who gets no car. Given cars enough, being far off is no handicap."""
@@ -69,17 +74,20 @@ def fair(batch: Batch, *, power: float = 3.0) -> Pairs:
         return convex(batch, power=power)
     apart_m, believed = _credit(batch, pool.places[:usual])
     batch.hedge = "full" if believed == usual else "thinned"
-    cars, coming = cars_within(batch, within_s), pool.at(slice(believed))
+    cars = cars_within(batch, within_s)
+    queue = _along(_QUEUE, waiting / offered)
+    # The plan uses each car once, so it would see a shortage that the queue does not bear out.
+    room = int(_between(*_MOST_LOAD, queue**2) * len(cars.free_s)) - waiting
+    coming = pool.at(slice(min(believed, max(room, 1))))
     riders = Demand(np.vstack([batch.riders, coming.places]), np.r_[[0] * waiting, coming.due_s])
-    choices = near(batch, cars, riders)
+    choices = near(batch, cars, riders, far=_FAR_CARS)
     wait_s = batch.interval_s / 2 + choices.late_s[waiting:].clip(0) + choices.drive_s[waiting:]
     usual_s = wait_s.min(axis=1).mean()
     scales = _Scales(
         power,
         usual_s,
         trust=1 / (1 + min(apart_m / (_APART * choices.speed * within_s or 1), 1e3) ** 4),
-        short=_along(_LOAD, len(riders.due_s) / len(cars.free_s))
-        * _along(_QUEUE, waiting / offered),
+        short=_along(_LOAD, len(riders.due_s) / len(cars.free_s)) * queue,
         hold=_along(_BATCHES_TO_HOLD, usual_s / batch.interval_s),
     )
     options = _waiting(batch, choices, scales), _coming(batch, choices, wait_s, scales)
@@ -128,7 +136,9 @@ def _waiting(batch: Batch, choices: Near, scales: _Scales) -> Options:
     nearest_s = pickup_s.min(axis=1) * allowed.any(axis=1)
     return Options(
         np.hstack([np.broadcast_to(np.arange(offered), pickup_s.shape), cars]),
-        np.hstack([now, scales.cost(age_s + late_s + drive_s, drive_s)]),
+        np.hstack(
+            [now, scales.cost(age_s + late_s + drive_s + _BUSY_RISK * scales.usual_s, drive_s)]
+        ),
         scales.without(age_s[:, 0], nearest_s, _between(*_PASSED_OVER, scales.short)),
         np.hstack([allowed, (cars >= offered) & in_time & (drive_s <= batch.max_pickup_s)]),
     )

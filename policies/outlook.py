@@ -8,9 +8,9 @@ from .batch import Batch, Floats, Indices
 from .matching import nearest_of
 
 _HORIZON, _FEWEST_BATCHES = 1.8, 5
-# Rides overrun more often than they end early.
-_STRETCH, _LATE = 1.2, 2.0
-_CANDIDATES = 8
+# A car that is nearly due is later than the average one.
+_LATE = 1.3
+_CANDIDATES, _FAR_ONE_IN = 8, 10
 
 
 class Cars(NamedTuple):
@@ -55,7 +55,7 @@ def cars_within(batch: Batch, within_s: float) -> Cars:
     # Nobody knows when an overdue car will come. Their number tells how late the others will be,
     # by Little's law.
     late_s = within_s * min(np.sum(free_s <= 0) / max(soon.sum(), 1), 1)
-    free_s = _STRETCH * free_s[soon] + _LATE * late_s + batch.interval_s / 2
+    free_s = free_s[soon] + _LATE * late_s + batch.interval_s / 2
     places = places[soon].reshape(-1, batch.drivers.shape[1])
     return Cars(np.concatenate([batch.drivers, places]), np.append(batch.ready_s, free_s))
 
@@ -72,10 +72,18 @@ def pooled(batch: Batch, within_s: float) -> tuple[Demand, int]:
     return pool, -(-len(places) // max(len(scenarios), 1))
 
 
-def near(batch: Batch, cars: Cars, riders: Demand) -> Near:
-    """The nearest offered cars, and the busy ones that will be free nearest in place and time."""
+def near(batch: Batch, cars: Cars, riders: Demand, *, far: int = 0) -> Near:
+    """The nearest offered cars, and the busy ones that will be free nearest in place and time.
+
+    `far` adds so many from a thin sample of the offered ones, by which a shortage is felt far off.
+    """
     offered, places, due_s = len(batch.drivers), riders.places, riders.due_s[:, None]
     on_offer = nearest_of(batch.drivers[:, :2], places[:, :2], _CANDIDATES)
+    if far:
+        few = batch.rng.permutation(offered)[::_FAR_ONE_IN]
+        on_offer = np.hstack(
+            [on_offer, few[nearest_of(batch.drivers[few, :2], places[:, :2], far)]]
+        )
     drive_s = batch.drives_s(batch.drivers, places, on_offer)
     speed = np.hypot(*(batch.drivers[on_offer, :2] - places[:, None, :2]).T).sum() / (
         drive_s.sum() or 1

@@ -13,6 +13,8 @@ from .outlook import Cars, Demand, cars_within, near, pooled
 _EVERY_S = 60.0
 # Futures are drawn from a longer stretch of the forecast, which knows more places.
 _FUTURES, _LONGER, _MOST_RIDERS = 8, 2, 2500
+# They run on beyond the horizon, or a car would seem free to leave just before it is needed.
+_BEYOND = 1.5
 _SPOTS_PER_RIDER, _MOST_SPOTS, _MOST_MOVES, _MOST_CARS = 0.25, 200, 500, 1000
 # In usual waits. Nobody counts for more, or one stray rider would draw a car out of town.
 _LONGEST = 5.0
@@ -36,14 +38,15 @@ class _Played(NamedTuple):
 
 
 @prepare_sparse
-def follow_demand(batch: Batch, *, horizon_s: float = 900.0) -> tuple[Indices, Floats]:
+def follow_demand(batch: Batch, *, horizon_s: float = 600.0) -> tuple[Indices, Floats]:
     """Send standing drivers where the squared waits that they save are worth the drive.
 
-    It plays out a few futures of `horizon_s`, with the riders who still wait and the cars that
+    It plays out a few futures past `horizon_s`, with the riders who still wait and the cars that
     will be free. A driver who is needed on the spot, and might drift off, gets that as a target.
     """
     if horizon_s <= 0:
         raise ValueError(f"horizon_s is {horizon_s}. Give more than 0 seconds")
+    horizon_s *= _BEYOND
     nobody = np.empty(0, np.intp), np.empty((0, 2))
     if batch.time_s % _EVERY_S >= batch.interval_s or not len(batch.drivers):
         return nobody

@@ -89,11 +89,14 @@ class _Planner:
         return routes
 
     def _shaken(self, routes: _Routes) -> _Routes:
-        """With some riders taken out and put back, and then cut at random a few times."""
-        kept = self._rng.random(routes.riders.shape) < 0.7 * self._rng.random()
-        routes = self._routes(np.where(kept, routes.riders, NOBODY))
-        for rider in self._rng.permutation(np.setdiff1d(self._open, routes.riders))[:6]:
-            routes = self._recut(routes, (routes.riders != NOBODY).sum(axis=1), rider[None])
+        """With a few riders moved to any place in any route, and then cut at random."""
+        moved = self._rng.permutation(self._open)[: self._rng.integers(1, 5)]
+        riders = np.where(np.isin(routes.riders, moved), NOBODY, routes.riders)
+        for rider in moved:
+            column = np.full(len(riders), NOBODY)
+            column[self._rng.integers(len(riders))] = rider
+            riders = np.insert(riders, self._rng.integers(riders.shape[1]), column, axis=1)
+        routes = self._routes(riders)
         for _ in range(3):
             routes = self._recut(routes, self._rng.integers((routes.riders != NOBODY).sum(1) + 1))
         return routes
