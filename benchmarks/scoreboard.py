@@ -66,29 +66,39 @@ class Regime(NamedTuple):
     """Plain greedy, the yardstick of each ratio, runs without these."""
 
 
-def regimes(table: str) -> Iterator[Regime]:
-    if table == "regimes":
-        for city, world, fleet, batch in product(DAYS, WORLDS, FLEETS, ("60s", "10s")):
-            # A morning of 10 s batches takes minutes, so Manhattan has it with one fleet.
-            if city != "Manhattan" or batch == "60s" or fleet == "usual":
-                yield Regime(city, world, "convex,fair", fleet, batch)
-    elif table == "hour":
-        for city, world in product(["Manhattan hour", "Manhattan Sunday"], WORLDS):
-            yield Regime(city, world, "convex,fair,hindsight", seeds=2)
-    elif table == "levers":
-        levers = {"chain": "2m"}, {"chain": "2m", "rebalance": True}
-        for city, options in product([*DAYS[:2], "Manhattan hour"], levers):
-            yield Regime(city, "real", "greedy,fair", seeds=2, options=options)
-    elif table == "others":
-        yield from (Regime(city, "real", OTHERS) for city in DAYS[:2])
-        yield Regime("Manhattan hour", "textbook", OTHERS)
-    elif table == "two-stage":
-        tried = "tsrmb:ahead=3,tsrmb:waited=true,tsrmb:ahead=3:waited=true"
-        both = f"tsrmb,budgeted,{tried},{tried.replace('tsrmb', 'budgeted')}"
-        for city, world in ("Manhattan hour", "textbook"), ("San Francisco", "real"):
-            yield Regime(city, world, both)
-            yield Regime(city, world, "tsrmb,budgeted,tsrmb:waited=true", batch="2m")
-        yield Regime("San Francisco", "real", "tsrmb,budgeted", options={"scenarios": 4})
+_AHEAD = "tsrmb:ahead=3,tsrmb:waited=true,tsrmb:ahead=3:waited=true"
+TABLES = {
+    "regimes": [
+        Regime(city, world, "convex,fair", fleet, batch)
+        for city, world, fleet, batch in product(DAYS, WORLDS, FLEETS, ("60s", "10s"))
+        # A morning of 10 s batches takes minutes, so Manhattan has it with one fleet.
+        if city != "Manhattan" or batch == "60s" or fleet == "usual"
+    ],
+    "hour": [
+        Regime(city, world, "convex,fair,hindsight", seeds=2)
+        for city, world in product(["Manhattan hour", "Manhattan Sunday"], WORLDS)
+    ],
+    "levers": [
+        Regime(city, "real", "greedy,fair", seeds=2, options=options)
+        for city in (*DAYS[:2], "Manhattan hour")
+        for options in ({"chain": "2m"}, {"chain": "2m", "rebalance": True})
+    ],
+    "others": [
+        *(Regime(city, "real", OTHERS) for city in DAYS[:2]),
+        Regime("Manhattan hour", "textbook", OTHERS),
+    ],
+    "two-stage": [
+        *(
+            Regime(city, world, policies, batch=batch)
+            for city, world in [("Manhattan hour", "textbook"), ("San Francisco", "real")]
+            for policies, batch in [
+                (f"tsrmb,budgeted,{_AHEAD},{_AHEAD.replace('tsrmb', 'budgeted')}", "60s"),
+                ("tsrmb,budgeted,tsrmb:waited=true", "2m"),
+            ]
+        ),
+        Regime("San Francisco", "real", "tsrmb,budgeted", options={"scenarios": 4}),
+    ],
+}
 
 
 def run(
@@ -142,9 +152,7 @@ def rows(regime: Regime, args: argparse.Namespace) -> Iterator[str]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument(
-        "tables", nargs="*", default=["regimes", "hour", "levers", "others", "two-stage"]
-    )
+    parser.add_argument("tables", nargs="*", default=[*TABLES])
     parser.add_argument("--out", type=Path, default=Path("results/scoreboard"))
     parser.add_argument("--policies", help="In place of each table's own.")
     parser.add_argument("--seeds", type=int)
@@ -153,6 +161,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     for table in arguments.tables:
         print(f"\n| City | World | Fleet | Batch | Policy | {SCORES} |\n{'|---' * 10}|")
-        for each in regimes(table):
+        for each in TABLES[table]:
             for row in rows(each, arguments):
                 print(row.replace("nan s", "–").replace("nan", "–"), flush=True)

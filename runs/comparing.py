@@ -1,7 +1,8 @@
 """`compare` plays policies on the same riders and fleets; `simulate` leaves a run to the caller."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ def compare(
     scheduler: str | None = None,
     dashboards: bool = True,
     formats: str | Sequence[str] = ("png",),
+    publish: bool = False,
     **settings: Any,
 ) -> Results:
     """Compare policies on paths or DataFrames of trips; with None, on the synthetic city.
@@ -30,23 +32,30 @@ def compare(
     `settings` are the flags of `hailsim compare`, such as `drivers=4000` or `batch="30s"`, and
     override those of `config`. `policies` also takes functions, in a list or a dict by name.
     Runs that `out` already holds are not repeated. If any run fails, the others are stored
-    before `RunError` is raised. `formats` adds pdf or svg to `dashboard.png`.
+    before `RunError` is raised. `formats` adds pdf or svg to `dashboard.png`. `publish` leaves the
+    replay, single trips and paths out of `report.html`.
     """
     formats = checked_formats(formats)
     workers = Workers(jobs, scheduler)
     experiment = Experiment.prepare(trips, config, settings)
-    return completed(experiment, workers, out, formats if dashboards else [], kind="compare")
+    draw = partial(draw_or_warn, formats=formats, publish=publish) if dashboards else None
+    return completed(experiment, workers, out, draw, kind="compare")
 
 
 def completed(
-    experiment: Experiment, workers: Workers, out: str | Path | None, formats: list[str], kind: str
+    experiment: Experiment,
+    workers: Workers,
+    out: str | Path | None,
+    draw: Callable[[Results], None] | None,
+    kind: str,
 ) -> Results:
-    """Carry out the runs that `out` lacks, and store the tables and the dashboards' formats."""
+    """Carry out the runs that `out` lacks, store the tables, and draw them."""
     if experiment.settings.target:
         say("The setting `target` is for `hailsim size`, and changes nothing here.")
     runs, steps = experiment.runs(), experiment.seed_steps
     plane, identity = runs[0].world.travel.plane, " ".join(run.name for run in runs)
     with opened(experiment, out, kind=kind, identity=identity, outputs=OUTPUTS) as folder:
+        experiment.geography.store(folder)
         for seeds in steps:
             runs = runs if seeds == steps[0] else experiment.runs(seeds=seeds)
             planned = [{"run": run.name, **run.columns} for run in runs]
@@ -64,8 +73,8 @@ def completed(
             ending = "The budget of --max-seeds is spent" if seeds == steps[-1] else "Adding more"
             say(f"With {len(seeds)} seeds some differences are still open. {ending}.")
         write_tables(results)
-        if formats:
-            draw_or_warn(results, formats)
+        if draw:
+            draw(results)
     if failures:
         raise RunError(failures, folder)
     return results

@@ -13,7 +13,7 @@ from ..scenarios.travel.calibration import TimedTrips
 from ..sim import Log
 from ..sim.simulation import play
 from .comparing import completed
-from .dashboard.outputs import checked_formats
+from .dashboard.outputs import checked_formats, draw_or_warn
 from .experiment.experiment import Experiment, Trips
 from .experiment.windows import format_start, starts_of
 from .experiment.workers import Workers
@@ -54,6 +54,7 @@ def validate(
     scheduler: str | None = None,
     dashboards: bool = True,
     formats: str | Sequence[str] = ("png",),
+    publish: bool = False,
     **settings: Any,
 ) -> Validation:
     """Set the simulated city beside the recorded ride times, waits and vacant cars.
@@ -70,7 +71,7 @@ def validate(
     if len(waits) and experiment.settings.supply and "supply" in experiment.settings.derived:
         supply = fitted_supply(lambda each: _wait_ratio(experiment.with_supply(each), waits))
         experiment = experiment.with_supply(supply)
-    results = completed(experiment, workers, out, formats if dashboards else [], kind="validate")
+    results = completed(experiment, workers, out, None, kind="validate")
 
     runs = results.summary[results.summary["policy"] == experiment.settings.baseline]
     logs = [(pd.Timestamp(run["start"]), results.log(run["run"])) for _, run in runs.iterrows()]
@@ -79,6 +80,8 @@ def validate(
     lines += ["The trips are those of the synthetic city."] * experiment.inputs["synthetic"]
     validation = Validation(results, table, {"supply": supply} if supply else {}, "\n".join(lines))
     _store(validation, formats)
+    if dashboards:  # Only now, as the report shows the validation.
+        draw_or_warn(results, formats, publish=publish)
     return validation
 
 

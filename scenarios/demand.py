@@ -11,6 +11,8 @@ from .readers.plane import Floats
 from .travel import Travel
 
 ENDS = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
+LABEL = "label:"
+"""Begins the name of each column of a trip table that goes into the log as it is."""
 
 ForecastSource = Literal["history", "recent", "oracle"]
 
@@ -53,6 +55,8 @@ class Requests:
     """Each rider's row in the user's table; −1 for none."""
     draws: NDArray[np.intp]
     """Which of a run's random numbers are each rider's."""
+    labels: pd.DataFrame
+    """Zones and the user's own columns, for the log alone."""
 
     @classmethod
     def of(cls, trips: pd.DataFrame, start: pd.Timestamp, travel: Travel) -> Self:
@@ -65,6 +69,9 @@ class Requests:
             trips[ENDS].to_numpy(float),
             np.asarray(trips.get("source_row", np.full(len(trips), -1)), np.intp),
             np.asarray(trips.get("draw", np.arange(len(trips))), np.intp),
+            trips.filter(regex=f"^{LABEL}")
+            .rename(columns=lambda name: name[len(LABEL) :])
+            .reset_index(drop=True),
         )
 
     def __len__(self) -> int:

@@ -14,6 +14,13 @@ from ..scenarios.readers.plane import Plane
 
 NOBODY = -1
 CANCEL_REASONS = ["no_match", "late_pickup"]
+ZONES = ["origin_zone", "destination_zone"]
+RIDER_COLUMNS = [
+    *("rider", "counted", "outcome", "driver", "requested_s", "matched_s", "picked_up_s"),
+    *("dropped_off_s", "cancelled_s", "wait_s", "origin_lat", "origin_lon", "destination_lat"),
+    *("destination_lon", "source_row", "cancel_reason", *ZONES),
+]
+"""Any others in a rider log are the user's own."""
 _pack = Struct("7d").pack
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..policies.batch import Floats, Indices, Pairs
 from ..scenarios.demand import ENDS
-from .log import CANCEL_REASONS, NOBODY, optional_ids
+from .log import CANCEL_REASONS, NOBODY, ZONES, optional_ids
 from .world import SAME_INSTANT_S, Rules, Stream, World
 
 
@@ -98,4 +98,5 @@ class Riders:
             "source_row": optional_ids(requests.source_rows),
             "cancel_reason": pd.Categorical.from_codes(reasons, pd.Index(CANCEL_REASONS)),
         }
-        return pd.DataFrame(columns)
+        no_zone = pd.Series(index=requests.labels.index, dtype="string")
+        return pd.DataFrame(columns | dict.fromkeys(ZONES, no_zone) | dict(requests.labels))

@@ -12,6 +12,9 @@ _SETTINGS = "hailsim.runs.settings.model:Settings"
 _formats_flag = click.option(
     "--formats", metavar="LIST", default="png", help="Also save the dashboard as pdf or svg. [png]"
 )
+_publish_flag = click.option(
+    "--publish", is_flag=True, help="Leave the replay, single trips and paths out of the report."
+)
 _dashboards_flag = click.option(
     "--dashboards/--no-dashboards", default=True, help="Draw dashboard.png and report.html. [on]"
 )
@@ -33,6 +36,7 @@ def _work_flags(command: Callable[..., None]) -> Callable[..., None]:
 @click.command("compare", cls=SettingsCommand, model=_SETTINGS, without=["target"])
 @_work_flags
 @_formats_flag
+@_publish_flag
 @_dashboards_flag
 def compare_command(as_json: bool, **flags: Any) -> None:
     """Simulate dispatch policies on TRIPS and compare their waits.
@@ -59,6 +63,7 @@ def compare_command(as_json: bool, **flags: Any) -> None:
 @click.option("--duration", metavar="TIME", help="How long the window lasts. [a whole day]")
 @_work_flags
 @_formats_flag
+@_publish_flag
 @_dashboards_flag
 def validate_command(as_json: bool, **flags: Any) -> None:
     """Set the simulated city beside what TRIPS recorded: ride times, waits and vacant cars.
@@ -87,12 +92,15 @@ def size_command(as_json: bool, **flags: Any) -> None:
 @click.command("report")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @_formats_flag
+@_publish_flag
 @click.option(
     "--case",
     metavar="SETTINGS",
     help="In a sweep, the settings to show in detail, such as drivers=900. [the middle ones]",
 )
-def report_command(folder: Path, formats: str, case: str | None) -> None:
+@click.option("--group-by", multiple=True, metavar="NAME", help="Group the riders anew.")
+@click.option("--zone-table", metavar="FILE", help="More figures for each zone, to group by.")
+def report_command(folder: Path, **flags: Any) -> None:
     """Draw the dashboards again from stored results.
 
     DIR is the folder that `hailsim compare` wrote. Nothing is simulated, and the trips are not
@@ -100,7 +108,7 @@ def report_command(folder: Path, formats: str, case: str | None) -> None:
     """
     from ..dashboard.outputs import report
 
-    for path in report(folder, formats=formats, case=case):
+    for path in report(folder, **flags):
         click.echo(path)
 
 

@@ -42,6 +42,7 @@ def print_results(results: Results, as_json: bool) -> None:
             summary=_records(results.summary),
             comparisons=_records(results.comparisons),
             what_if=_records(results.what_if),
+            gaps=_records(results.gaps),
             verdict=asdict(results.verdict),
             failures=results.failures,
         )

@@ -6,6 +6,8 @@ from pathlib import PurePath
 import numpy as np
 
 from ..results.statistics import unit_is_the_day
+from ..settings.policy_names import marked
+from .briefing import validation, what_if
 from .measures import counted, percent
 from .scores import Sweep
 from .style import ALERT, MUTED, label
@@ -16,6 +18,12 @@ ORACLE = "ORACLE forecast"
 
 def headline(view: View) -> tuple[str, str]:
     """The verdict, also of a sweep, as a claim and a line of evidence, which may be empty."""
+    if lines := validation(view):
+        claim, _, evidence = lines[0].partition(". ")
+        return claim, evidence
+    real = [policy for policy in view.looks if marked(policy) == policy]
+    if len(real) == 1 < len(view.cases) and view.results.summary["served"].any():
+        return what_if(view, real[0], view.cases[1] if view.case == view.cases[0] else view.case)
     claim, colon, evidence = _verdict(view).partition(": its ")
     if colon:
         return claim, f"Its {evidence}"

@@ -1,120 +1,181 @@
-"""Maps of waits by square of the city, and of their difference from the baseline's."""
+"""Maps of waits by zone or square, and of their difference from the baseline's."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize
+from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize, to_hex
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from ...policies.batch import Floats
-from ..results.places import WELL_SAMPLED, by_area
+from ..results.places import WELL_SAMPLED, squares, wait_figures
+from ..results.who_waits import minutes
 from ..settings.errors import SettingsError
+from ..settings.policy_names import marked
+from .background import (
+    BORDER,
+    LAND,
+    SIDE,
+    Background,
+    background,
+    on_page,
+    rings_of,
+    scale_bar,
+    svg_path,
+)
+from .measures import percent
 from .style import INK, Unit, subtitle, time_unit
 from .view import View
 
-THIN = "#dde1e6"
+THIN = "#d3d8de"
 OFTEN_UNSERVED = 0.05
 
 _SIZES_M = (250, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
 _COVERED = 0.7
 _MOST_VECTORS = 600
-_CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
-_KEYS = ["east_m", "north_m"]
+_RING = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5)])
+
+
+class Shading(NamedTuple):
+    """One map: a value in seconds for each area, and its colours."""
+
+    policy: str
+    name: str
+    values_s: "pd.Series[float]"
+    unit: Unit
+    colours: ScalarMappable
 
 
 class WaitGrid:
-    """Every policy's waits on the same squares, and the colour scales that all maps share."""
+    """Every policy's waits on the same areas: the zones if they have shapes, else squares."""
 
     def __init__(self, view: View) -> None:
-        self.view = view
+        self.view, self.geography = view, view.results._geography
         counted = {policy: riders[riders["counted"]] for policy, riders in view.riders.items()}
-        # Seeds repeat the same riders, so they add nothing to a square's sample.
+        # Seeds repeat the same riders, so they add nothing to an area's sample.
         runs = view.runs.groupby("policy")["start"]
         repeats = runs.size() / runs.nunique()
         first = view.policies[0]
         xy = view.plane.to_xy(counted[first]["origin_lat"], counted[first]["origin_lon"])
         self.size_m = _square_size(xy, WELL_SAMPLED * repeats[first])
-        self.squares: dict[str, pd.DataFrame] = {}
+        self.areas: dict[str, pd.DataFrame] = {}
         for policy, riders in counted.items():
-            table = by_area(riders, view.plane, self.size_m).set_index(_KEYS)
+            area = (
+                riders["origin_zone"]
+                if self.zoned
+                else squares(view.plane, riders, "origin", self.size_m)
+            )
+            table = wait_figures(riders.assign(area=area), ["area"]).set_index("area")
             thin = table["riders"] < WELL_SAMPLED * repeats[policy]
-            self.squares[policy] = table[["wait_mean_s", "unserved_share"]].mask(thin, axis=0)
-        known = _centres(self.squares[first].dropna(subset="unserved_share"))
-        self.bounds_m = _bounds(xy, known, self.size_m)
+            self.areas[policy] = table[["wait_mean_s", "unserved_share"]].mask(thin, axis=0)
+        self.rings = {area: self._rings(area) for area in self.areas[first].index}
+        known = self.areas[first].dropna(subset="unserved_share").index
+        self.bounds_m = _bounds(xy, [ring for area in known for ring in self.rings[area]])
 
-    def waits(self, policy: str) -> "pd.Series[float]":
-        """The mean wait in each square; NaN where the sample is thin or nobody was served."""
-        return self.squares[policy]["wait_mean_s"]
+    @property
+    def zoned(self) -> bool:
+        return bool(self.geography.shapes)
 
-    def differences(self, policy: str) -> "pd.Series[float]":
-        return (self.waits(policy) - self.waits(self.view.baseline)).reindex_like(
-            self.waits(policy)
+    def _rings(self, area: Any) -> list[Floats]:
+        if self.zoned:
+            return rings_of(self.geography.shapes[area], self.view.plane)
+        return [np.array([area.real, area.imag]) + _RING * self.size_m]
+
+    @cached_property
+    def background(self) -> Background:
+        riders = self.view.riders[self.view.policies[0]].drop_duplicates(
+            ["requested_s", "origin_lat"]
+        )
+        ends = [
+            self.view.plane.to_xy(riders[f"{end}_lat"], riders[f"{end}_lon"])
+            for end in ("origin", "destination")
+        ]
+        return background(self.geography, self.view.plane, np.vstack(ends), self.bounds_m)
+
+    def waits(self, policy: str) -> Shading:
+        """A policy's mean wait, on the scale of all policies. NaN where the sample is thin."""
+        everyone = pd.concat([table["wait_mean_s"] for table in self.areas.values()])
+        unit, least = time_unit(everyone.max()), np.fmax(everyone.min(), 0)
+        scale = Normalize(least / unit.seconds, np.fmax(everyone.max(), least + 10) / unit.seconds)
+        values_s = self.areas[policy]["wait_mean_s"].reindex([*self.rings])
+        return Shading(policy, "Mean wait", values_s, unit, ScalarMappable(scale, "YlOrRd"))
+
+    def differences(self, policy: str) -> Shading:
+        """A policy's mean wait less the baseline's, on the scale of all policies."""
+        if (baseline := self.view.baseline) not in self.areas:
+            raise SettingsError(f"The baseline, {baseline}, has no finished run to subtract.")
+        changes = {
+            each: self.waits(each).values_s - self.waits(baseline).values_s for each in self.areas
+        }
+        widest = pd.concat(changes.values()).abs().max()
+        unit = time_unit(widest)
+        reach = np.fmax(widest, 1) / unit.seconds
+        colours = ScalarMappable(Normalize(-reach, reach), "RdBu_r")
+        return Shading(
+            policy, f"Mean wait less {self.view.names[baseline]}'s", changes[policy], unit, colours
         )
 
+    def often_unserved(self, policy: str) -> Floats:
+        """The middles of the areas where many riders go unserved."""
+        often = self.areas[policy].index[self.areas[policy]["unserved_share"] >= OFTEN_UNSERVED]
+        return np.reshape([max(self.rings[a], key=len)[1:].mean(axis=0) for a in often], (-1, 2))
 
-def _bounds(xy: Floats, kept: Floats, size_m: float) -> Floats:
+
+def _bounds(xy: Floats, kept: list[Floats]) -> Floats:
     """Two corners around all of `kept` and nearly all of `xy`: a stray point must not set them."""
-    squares = np.floor(np.concatenate([np.quantile(xy, [0.002, 0.998], axis=0), kept]) / size_m)
-    low, high = squares.min(axis=0), squares.max(axis=0) + 1
-    # A city along one road still needs room for its ticks and its colour bar.
-    spare = np.maximum(np.array([0.4, 0.85]) * (high - low)[::-1] - (high - low), 0) / 2
-    return np.array([(low - spare) * size_m, (high + spare) * size_m])
+    points = np.vstack([np.quantile(xy, [0.002, 0.998], axis=0), *kept])
+    low, high = points.min(axis=0) - 100, points.max(axis=0) + 100
+    # A city along one road still needs room for its surroundings and its colour bar.
+    spare = np.maximum(np.array([0.7, 0.85]) * (high - low)[::-1] - (high - low), 0) / 2
+    spare += 0.05 * (high - low).max()
+    return np.array([low - spare, high + spare])
 
 
 def wait_map(grid: WaitGrid, ax: Axes, policy: str) -> None:
-    """A policy's mean wait by square of the pickup, on the scale of all policies."""
-    everyone = pd.concat([grid.waits(each) for each in grid.squares])
-    unit, least = time_unit(everyone.max()), np.fmax(everyone.min(), 0)
-    scale = Normalize(least / unit.seconds, np.fmax(everyone.max(), least + 10) / unit.seconds)
-    colours = ScalarMappable(scale, "YlOrRd")
-    _draw(grid, ax, policy, grid.waits(policy), unit, colours, "Mean wait")
+    _draw(grid, ax, grid.waits(policy))
 
 
 def difference_map(grid: WaitGrid, ax: Axes, policy: str) -> None:
-    """A policy's mean wait less the baseline's, on the scale of all policies."""
-    view = grid.view
-    if view.baseline not in grid.squares:
-        raise SettingsError(f"The baseline, {view.baseline}, has no finished run to subtract.")
-    widest = pd.concat([grid.differences(each) for each in grid.squares]).abs().max()
-    unit = time_unit(widest)
-    reach = np.fmax(widest, 1) / unit.seconds
-    colours = ScalarMappable(Normalize(-reach, reach), "RdBu_r")
-    name = f"Mean wait less {view.names[view.baseline]}'s"
-    _draw(grid, ax, policy, grid.differences(policy), unit, colours, name)
+    _draw(grid, ax, grid.differences(policy))
 
 
-def _draw(
-    grid: WaitGrid,
-    ax: Axes,
-    policy: str,
-    values_s: "pd.Series[float]",
-    unit: Unit,
-    colours: ScalarMappable,
-    name: str,
-) -> None:
-    view, table = grid.view, grid.squares[policy]
+def _draw(grid: WaitGrid, ax: Axes, shading: Shading) -> None:
+    view, (policy, name, values_s, unit, colours) = grid.view, shading
     ax.set_title(view.names[policy], pad=19)
     subtitle(ax, view.unserved(policy), 5)
-    centres, known = _centres(table) / 1000, values_s.notna().to_numpy()
-    corners = centres[:, None] + _CORNERS * grid.size_m / 1000
-    ax.add_collection(PolyCollection(list(corners[~known]), fc=THIN, ec="white", lw=0.4))
-    filled = PolyCollection(list(corners[known]), cmap=colours.cmap, norm=colours.norm)
-    # The outline tells a square with no difference, which is nearly white, from a thin one.
+    kind, lines = grid.background
+    fill, edge = "none" if kind == "roads" else LAND, "none" if kind == "outline" else BORDER
+    ax.add_artist(PathPatch(_path(lines), fc=fill, ec=edge, lw=0.4, zorder=0.5 + (kind == "roads")))
+    known = values_s.notna()
+    thin, shown = (
+        [_path(grid.rings[area]) for area in known.index[which]] for which in (~known, known)
+    )
+    ax.add_collection(
+        PathCollection(thin, fc=THIN, ec="white", lw=0.4, alpha=1 if grid.zoned else 0.4)
+    )
+    filled = PathCollection(
+        shown, cmap=colours.cmap, norm=colours.norm, alpha=1 if grid.zoned else 0.85
+    )
+    # The outline tells an area with no difference, which is nearly white, from a thin one.
     filled.set(array=values_s[known] / unit.seconds, edgecolor="#7b8794", linewidth=0.3)
     ax.add_collection(filled)
-    for squares in ax.collections:
-        squares.set_rasterized(len(table) > _MOST_VECTORS)
-    often = centres[table["unserved_share"] >= OFTEN_UNSERVED]
-    side = np.clip(110 * grid.size_m / np.ptp(grid.bounds_m, axis=0).max(), 2, 7)
-    ax.plot(*often.T, "X", markersize=side + 1, color=INK, markeredgecolor="white", mew=0.4)
+    for layer in ax.collections:
+        layer.set_rasterized(len(known) > _MOST_VECTORS)
+    ax.plot(*grid.often_unserved(policy).T / 1000, "X", ms=5, color=INK, mec="white", mew=0.4)
     east, north = grid.bounds_m.T / 1000
-    ax.set(xlim=east, ylim=north, aspect="equal", xlabel="East (km)", ylabel="North (km)")
-    ax.set_anchor("NW")
-    ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
-    ax.locator_params("x", nbins=int(np.clip(5 * np.ptp(east) / np.ptp(north), 1, 5)))
-    ax.grid(visible=False)
+    ax.set(xlim=east, ylim=north, aspect="equal", xticks=[], yticks=[], anchor="NW")
+    ax.spines[:].set(visible=True, color=BORDER)
+    metres, words = scale_bar(grid.bounds_m)
+    ax.plot(
+        [0.05, 0.05 + metres / 1000 / np.ptp(east)], [0.04] * 2, color=INK, transform=ax.transAxes
+    )
+    ax.text(0.05, 0.06, words, size=8, transform=ax.transAxes)
     if known.any():
         bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.04, 0, 0.045, 1)))
         bar.set_ticks(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -126,8 +187,69 @@ def _draw(
         text.set(size=8.5, bbox={"color": "white"})
 
 
-def _centres(table: pd.DataFrame) -> Floats:
-    return table.reset_index()[_KEYS].to_numpy(np.float64)
+def _path(lines: list[Floats]) -> Path:
+    return Path.make_compound_path(*(Path(line / 1000) for line in lines))
+
+
+def page_maps(grid: WaitGrid) -> dict[str, Any]:
+    """What the report needs to draw the same maps as SVG, whose areas answer to the pointer."""
+    view, bounds = grid.view, grid.bounds_m
+    # An area with only a few riders would show where single trips began.
+    areas = [
+        area
+        for area in grid.rings
+        if grid.zoned or pd.notna(grid.areas[view.policies[0]]["unserved_share"][area])
+    ]
+    names = grid.geography.names if grid.zoned else dict.fromkeys(areas, "This square")
+
+    def drawn(shading: Shading, change: bool) -> dict[str, Any]:
+        policy, _, values_s, unit, colours = shading
+        shares = grid.areas[policy]["unserved_share"].reindex(values_s.index)
+
+        def words(seconds: float) -> str:
+            return minutes(seconds) + (" longer" if seconds > 0 else " shorter") * change
+
+        ends = [words(end * unit.seconds) for end in colours.get_clim()]
+        fills = [
+            (THIN, f"{names[area]}: too few served riders")
+            if np.isnan(value_s := values_s[area])
+            else (
+                to_hex(colours.to_rgba(value_s / unit.seconds)),  # type: ignore[arg-type]
+                f"{names[area]}: {words(value_s)}, {percent(shares[area])} unserved",
+            )
+            for area in areas
+        ]
+        title = (
+            f"How {marked(policy)} changes {view.baseline}'s waits"
+            if change
+            else f"The average wait under {marked(policy)}"
+        )
+        ramp = [to_hex(colours.cmap(step)) for step in np.linspace(0, 1, 9)]
+        crosses = on_page(grid.often_unserved(policy), bounds).astype(int).tolist()
+        return {
+            "title": title,
+            "note": view.unserved(policy),
+            "fills": fills,
+            "ramp": ramp,
+            "ends": ends,
+            "crosses": crosses,
+        }
+
+    rivals = [
+        each for each in view.policies if each != view.baseline and view.baseline in view.policies
+    ]
+    metres, words = scale_bar(bounds)
+    return {
+        "size": on_page(bounds[1], bounds).astype(int).tolist(),
+        "background": {
+            "kind": grid.background.kind,
+            "path": svg_path(grid.background.lines, bounds),
+        },
+        "areas": [svg_path(grid.rings[area], bounds) for area in areas],
+        "bar": (round(SIDE * metres / np.ptp(bounds, axis=0).max()), words),
+        "waits": [drawn(grid.waits(policy), False) for policy in view.policies],
+        "differences": [drawn(grid.differences(policy), True) for policy in rivals],
+    }
 
 
 def _square_size(xy: Floats, enough: float) -> float:

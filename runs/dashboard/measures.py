@@ -1,6 +1,7 @@
 """The metrics that the dashboards show: their names, and their values as text."""
 
 import math
+import re
 from typing import NamedTuple
 
 from ..results.metrics import METRICS, compared
@@ -10,7 +11,7 @@ from .style import Unit, time_unit
 MISSING = "–"
 
 HEADLINE = ("wait_p99_s", "wait_mean_s", "unserved_share", "wait_gini", "empty_km")
-_SECONDS_UP_TO = 300  # below this, tenths of a minute hide the differences
+_SECONDS_UP_TO = 90  # below this, tenths of a minute hide the differences
 _PERCENT = Unit("%", 0.01)
 
 
@@ -35,7 +36,8 @@ class Measure(NamedTuple):
 
     @property
     def title(self) -> str:
-        return METRICS[self.metric].title
+        title = plain(METRICS[self.metric].title)
+        return title[0].upper() + title[1:]
 
     @property
     def axis_label(self) -> str:
@@ -87,6 +89,13 @@ def measure(metric: str, largest: float = 0.0) -> Measure:
     if metric.endswith(("_km", "_gini")):
         return Measure(metric, Unit("km" if metric.endswith("_km") else "", 1.0))
     return Measure(metric, _PERCENT)
+
+
+def plain(text: str) -> str:
+    """A title or a sentence of the verdict, for people who do not think in percentiles."""
+    text = re.sub(r"\bp(9\d) wait", lambda found: f"worst-{100 - int(found[1])}% wait", text)
+    text = text.replace("mean wait", "average wait").replace("Mean wait", "Average wait")
+    return text.replace("Gini of waits", "Inequality of waits")
 
 
 def percent(share: float) -> str:

@@ -1,13 +1,14 @@
 """Writing the dashboards into a folder of results."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ..results.console import command_line, say
 from ..results.folder import write_atomically
 from ..results.results import Results, load_results, write_tables
 from ..settings.errors import SettingsError
-from ..settings.values import as_list
+from ..settings.values import as_list, name_list
 
 FORMATS = ("png", "pdf", "svg")
 
@@ -17,16 +18,29 @@ def report(
     *,
     formats: str | Sequence[str] = ("png",),
     case: str | None = None,
+    group_by: str | Sequence[str] = (),
+    zone_table: str | Path | None = None,
+    publish: bool = False,
 ) -> list[Path]:
     """Write the dashboard, the report and the tables again from stored results.
 
     `formats` adds pdf or svg to `dashboard.png`. In a sweep, `case` names the settings to show
-    in detail, such as "drivers=900". Returns the paths of the dashboards.
+    in detail, such as "drivers=900". `group_by` replaces the stored grouping, and `zone_table` adds
+    figures to group by. `publish` leaves the replay, single trips and paths out of the report.
+    Returns the paths of the dashboards.
     """
     kinds = checked_formats(formats)
     if not isinstance(results, Results):
         results = load_results(results)
-    paths = _draw(results, kinds, case)
+    if zone_table is not None:
+        notes: list[str] = []
+        results = replace(
+            results, _geography=results._geography.joined(Path(zone_table).expanduser(), notes)
+        )
+        say("\n".join(notes))
+    if names := name_list(group_by):
+        results = replace(results, settings=results.settings | {"group_by": names})
+    paths = _draw(results, kinds, case, publish)
     write_tables(results)
     return paths
 
@@ -40,12 +54,12 @@ def checked_formats(formats: str | Sequence[str]) -> list[str]:
     return list(dict.fromkeys(["png", *kinds]))
 
 
-def draw_or_warn(results: Results, formats: Sequence[str]) -> None:
+def draw_or_warn(results: Results, formats: Sequence[str], *, publish: bool) -> None:
     """Draw a comparison that has just been stored. Its results outlive any failure here."""
     if results.summary.empty:
         return
     try:
-        _draw(results, formats, None)
+        _draw(results, formats, None, publish)
     except Exception as error:
         again = command_line(["hailsim", "report", str(results.folder)])
         say(
@@ -54,9 +68,9 @@ def draw_or_warn(results: Results, formats: Sequence[str]) -> None:
         )
 
 
-def _draw(results: Results, formats: Sequence[str], case: str | None) -> list[Path]:
+def _draw(results: Results, formats: Sequence[str], case: str | None, publish: bool) -> list[Path]:
     # Imported here, so that a comparison without dashboards does not wait for matplotlib.
-    from .overview import overview
+    from .overview import DPI, overview
     from .report import html_report
     from .style import figure_bytes, house_style
     from .view import View
@@ -67,8 +81,10 @@ def _draw(results: Results, formats: Sequence[str], case: str | None) -> list[Pa
     with house_style():
         figure = overview(view)
         for path, kind in zip(paths, formats, strict=True):
-            write_atomically(path, figure_bytes(figure, kind))
+            write_atomically(path, figure_bytes(figure, kind, dpi=DPI))
         if len(results.what_if):
-            write_atomically(results.folder / "what_if.png", figure_bytes(what_if_figure(view)))
-        write_atomically(results.folder / "report.html", html_report(view))
+            write_atomically(
+                results.folder / "what_if.png", figure_bytes(what_if_figure(view), "png")
+            )
+        write_atomically(results.folder / "report.html", html_report(view, publish=publish))
     return [*paths, results.folder / "report.html"]

@@ -1,4 +1,4 @@
-"""`dashboard.png`: the verdict and the main figures on one page."""
+"""`dashboard.png`: the verdict and a few figures, for a slide."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,57 +9,49 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
 from . import captions, operations, scores, waits
-from .measures import HEADLINE
+from .measures import counted, plain
 from .style import ALERT, FAINT, INK, MUTED, inches, label
 from .view import View
 
 Panel = Callable[[Axes], None]
 
-# In inches. Placing by hand is several times quicker than a layout engine.
-_WIDTH, _MARGIN = 13.6, 0.4
+# In inches. A small page drawn finely has large letters. Placing by hand is several times quicker
+# than a layout engine.
+_WIDTH, _MARGIN, DPI = 8.6, 0.3, 225
 _INNER = _WIDTH - 2 * _MARGIN
 _DOT = "  ·  "
-_MOST_SWEEPS = 2
-_MOST_WARNINGS = 3
+_SCORES = ("wait_p99_s", "wait_mean_s", "unserved_share")
 
 
 def overview(view: View) -> Figure:
     """The whole dashboard. Call it inside `house_style`."""
     page = _Page()
-    claim, evidence = captions.headline(view)
-    page.write(claim, 20 if len(claim) < 72 else 16, bold=True)
+    claim, evidence = map(plain, captions.headline(view))
+    page.write(claim, 18 if len(claim) < 54 else 14, bold=True)
     if evidence:
-        page.write(evidence, 13.5)
-    page.write(_DOT.join(captions.facts(view)), 10, MUTED, space=_DOT)
+        page.write(evidence, 11)
     if note := captions.oracle_note(view):
-        page.write(note, 11, ALERT, bold=True)
+        page.write(note, 10, ALERT, bold=True)
     page.rule()
-    if swept := list(scores.sweeps(view).values())[:_MOST_SWEEPS] if view.case else []:
+    if view.case:
+        sweep = next(iter(scores.sweeps(view).values()))
         page.key(view, view.names)
-        for sweep in swept:
-            if sweep.held:
-                page.write(f"With {sweep.held}:", 9.5, MUTED)
-            curves = partial(scores.curves, view, sweep=sweep)
-            page.panels([partial(curves, metric=metric) for metric in scores.CURVES], 1.9)
-        page.rule()
-        page.write(f"In detail: {view.case}", 13, bold=True)
-        page.write(view.finding.headline, 11)
-        page.top += 0.1
-    page.scoreboard(view)
-    page.rule()
-    page.key(view, {policy: view.legend_name(policy) for policy in view.policies})
-    if view.runs["served"].any():
-        for row, height in zip((waits.PANELS[:3], waits.PANELS[3:]), (2.45, 2.1), strict=True):
-            page.panels([partial(draw, view) for draw in row], height)
+        page.panels([partial(scores.curves, view, sweep=sweep, metric=m) for m in _SCORES], 2.2)
     else:
-        page.panels([partial(draw, view) for draw in operations.PANELS], 2.45)
-    page.rule()
-    page.write(captions.reading(view), 8.5, MUTED)
-    warnings = view.results.verdict.warnings
-    for warning in warnings[:_MOST_WARNINGS]:
-        page.write(warning, 8.5, ALERT)
-    if len(warnings) > _MOST_WARNINGS:
-        page.write(f"report.html has all {len(warnings)} warnings.", 8.5, ALERT)
+        page.scoreboard(view)
+        page.rule()
+        page.key(view, view.names)
+        second = (
+            partial(waits.by_group, by=view.results.groups["by"][0])
+            if len(view.results.groups)
+            else waits.over_time
+        )
+        panels = (waits.tail, second) if view.runs["served"].any() else operations.PANELS[:2]
+        page.panels([partial(draw, view) for draw in panels], 1.45)
+    held = [f"with {sweep.held}"] if view.case and sweep.held else []
+    page.write(_DOT.join([*captions.facts(view)[:4], *held]), 9, MUTED, space=_DOT)
+    if count := len(view.results.verdict.warnings):
+        page.write(f"See report.html for {counted(count, 'warning')}.", 9, ALERT)
     return page.finished()
 
 
@@ -68,7 +60,7 @@ class _Page:
 
     def __init__(self) -> None:
         self.figure = Figure(figsize=(_WIDTH, 1))
-        self.top = 0.32
+        self.top = 0.2
         self._boxes: dict[Axes, tuple[float, float, float, float]] = {}
         self._downward = Affine2D()
         self._place = self._downward + self.figure.dpi_scale_trans
@@ -103,9 +95,9 @@ class _Page:
 
     def scoreboard(self, view: View) -> None:
         names = max(inches(view.names[policy]) for policy in view.policies) + 0.12
-        gap, height = 0.28, len(view.policies) * (0.3 if len(view.policies) < 7 else 0.23)
-        pitch = (_INNER - names + gap) / len(HEADLINE)
-        for column, metric in enumerate(HEADLINE):
+        gap, height = 0.28, len(view.policies) * 0.22
+        pitch = (_INNER - names + gap) / len(_SCORES)
+        for column, metric in enumerate(_SCORES):
             ax = self._axes(_MARGIN + names + column * pitch, self.top + 0.28, pitch - gap, height)
             scores.bars(view, ax, metric)
             ax.tick_params(labelleft=column == 0)
@@ -116,10 +108,10 @@ class _Page:
         for column, draw in enumerate(panels):
             left = _MARGIN + column * pitch + ticks
             draw(self._axes(left, self.top + 0.32, pitch - ticks - gap, height))
-        self.top += height + 0.92
+        self.top += height + 0.85
 
     def finished(self) -> Figure:
-        total = self.top + 0.2
+        total = self.top + 0.1
         self.figure.set_size_inches(_WIDTH, total)
         self._downward.scale(1, -1).translate(0, total)
         for ax, (left, top, width, height) in self._boxes.items():

@@ -44,6 +44,21 @@ function surface(canvas) {
   };
 }
 
+// The maps' own background, whose path the page holds once.
+const ground = document.getElementById("ground");
+const groundPath = new Path2D(ground.getAttribute("d"));
+
+function drawGround({ pen, x, y, scale }) {
+  const style = getComputedStyle(ground);
+  pen.save();
+  pen.transform(scale, 0, 0, -scale, x(0), y(0));
+  pen.clip(new Path2D(`M0 0h${data.size[0]}v${data.size[1]}H0z`));
+  [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [style.fill, style.stroke, 0.6 / scale];
+  if (style.fill !== "none") pen.fill(groundPath);
+  if (style.stroke !== "none") pen.stroke(groundPath);
+  pen.restore();
+}
+
 function drawDrivers({ pen, x, y, dot }, { time, state, route }, now) {
   const paths = data.states.map(() => new Path2D());
   for (let at = 0; at < time.length; at++) {
@@ -95,6 +110,7 @@ function drawStage(stage, frame) {
   const choice = stage.querySelector("select");
   const run = data.runs[choice.selectedIndex];
   const view = surface(stage.querySelector("canvas"));
+  drawGround(view);
   drawDrivers(view, columns(run), frame * data.step_s);
   drawRiders(view, columns(run), frame * data.step_s);
   drawScale(view);

@@ -11,19 +11,18 @@ from numpy.typing import ArrayLike
 
 from ...policies.batch import Floats, Indices
 from ...sim import Log
+from .background import SIDE, on_page
 from .maps import WaitGrid
 from .operations import STATES
 from .view import View, waiting_spans
 
-MOST_BYTES = 6_000_000
+MOST_BYTES = 3_000_000
 """What the drivers and riders of all policies together may add to the page."""
 
 _FRAMES = 720
 _MOST_DRIVERS = 5000  # that a phone still draws smoothly
 _DRIVER_BYTES, _RIDER_BYTES = 9 * 4 / 3, 12 * 4 / 3  # for a row, in base64
 _LONG_WAIT_S = 300
-_SIDE = 10_000
-"""Positions are whole numbers, with this many along the longer side of the map."""
 
 
 def replay(view: View, grid: WaitGrid) -> dict[str, Any]:
@@ -40,18 +39,18 @@ def replay(view: View, grid: WaitGrid) -> dict[str, Any]:
     extent_m = np.ptp(grid.bounds_m, axis=0)
     return {
         "runs": runs,
-        "shown": _first_pair(view),
+        "shown": first_pair(view),
         "states": [colour for _, colour in STATES.values()],
         "frames": len(moments),
         "step_s": step_s,
         "warmup_s": view.warmup_s,
         "clock_s": 3600 * start.hour + 60 * start.minute + start.second,
-        "size": (_SIDE * extent_m / extent_m.max()).tolist(),
-        "metres": extent_m.max() / _SIDE,
+        "size": (SIDE * extent_m / extent_m.max()).tolist(),
+        "metres": extent_m.max() / SIDE,
     }
 
 
-def _first_pair(view: View) -> list[int]:
+def first_pair(view: View) -> list[int]:
     """The baseline, and the rival with the lowest p99 wait unless another has won."""
     policies = list(view.sample["policy"])
     left = view.baseline if view.baseline in policies else policies[0]
@@ -109,9 +108,9 @@ def _drivers(legs: pd.DataFrame, grid: WaitGrid) -> dict[str, str]:
 
 
 def _positions(grid: WaitGrid, lat: ArrayLike, lon: ArrayLike) -> str:
-    low, high = grid.bounds_m
-    scaled = _SIDE * (grid.view.plane.to_xy(lat, lon) - low) / (high - low).max()
-    return _base64(scaled.round().clip(-32_000, 32_000), "<i2")
+    return _base64(
+        on_page(grid.view.plane.to_xy(lat, lon), grid.bounds_m).clip(-32_000, 32_000), "<i2"
+    )
 
 
 def _base64(values: Floats, dtype: str) -> str:

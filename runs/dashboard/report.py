@@ -4,6 +4,7 @@ Each figure is an image of its own, so that they rearrange on a phone.
 """
 
 import math
+import re
 from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +12,7 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 from jinja2 import Environment, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,18 +20,20 @@ from matplotlib.figure import Figure
 from ..results.console import command_line
 from ..results.places import WELL_SAMPLED
 from ..results.results import SETTINGS_FILE
+from ..results.who_waits import minutes, pooled
 from ..settings.policy_names import OBJECT, marked
-from . import captions, maps, operations, scores, waits
-from .measures import HEADLINE, Estimate, Measure, counted, measure, percent
-from .replay import replay
+from . import briefing, captions, maps, operations, scores, waits
+from .measures import HEADLINE, Estimate, Measure, counted, measure, percent, plain
+from .replay import first_pair, replay
 from .style import figure_bytes, inches
 from .view import View
+from .what_if import what_if_figure
 
 _CARDS = ("wait_p99_s", "wait_mean_s", "unserved_share", "empty_km")
 _DASHES = {"-": "none", "--": "7 3", "-.": "9 3 2 3", ":": "2 3"}
 _METRICS = (
     *("wait_p99_s", "wait_mean_s", "unserved_share", "wait_p50_s", "wait_p95_s", "wait_max_s"),
-    *("wait_gini", "within_5min_share", "empty_km", "utilisation", "fallback_share"),
+    *("wait_gini", "within_5min_share", "empty_km", "utilisation"),
 )
 _WITH_PAIRED_INTERVAL = ("wait_p99_s", "wait_mean_s")
 _WIDTH, _HEIGHT = 4.0, 3.1  # inches
@@ -77,61 +80,134 @@ class _Frame(NamedTuple):
 _SMALL = _Frame(3.4, 2.9)  # for four in a row
 
 
-def html_report(view: View) -> str:
-    """The report. Call it inside `house_style`."""
+def html_report(view: View, *, publish: bool = False) -> str:
+    """The report. Call it inside `house_style`. To `publish`, it holds no single trip or path."""
     results, grid = view.results, maps.WaitGrid(view)
-    played = replay(view, grid)
-    pair = [played["runs"][index]["name"] for index in played["shown"]]
+    pair = [view.sample["policy"].iloc[index] for index in first_pair(view)]
     titles, rows = _table(view)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["counted"] = counted
+    environment.filters |= {
+        "counted": counted,
+        "plain": plain,
+        "minutes": minutes,
+        "percent": percent,
+        "marked": marked,
+    }
+    environment.filters["private"] = _without_folders if publish else str
     environment.tests["yardstick"] = lambda policy: marked(policy) != policy
+    others = [case for case in view.cases if case != results._reference]
+    real = [
+        (policy, case)
+        for case in others
+        for policy in results._pairing.policies(case)
+        if marked(policy) == policy
+    ]
     return environment.from_string(_asset("report.html")).render(
         view=view,
         results=results,
         headline=captions.headline(view),
+        briefing=briefing.briefing(view, grid),
+        validation=briefing.validation(view),
+        what_ifs=[briefing.what_if(view, *each) for each in real],
         facts=captions.facts(view),
         oracle=captions.oracle_note(view),
         reading=captions.reading(view),
         pair=pair,
         cards=_cards(view, *pair),
+        changed=_changed_case(view),
         titles=titles,
         rows=rows,
-        pictures=_pictures(view, grid),
+        groups=_group_tables(view),
+        pictures=_pictures(view),
+        maps=maps.page_maps(grid),
         dashes=_DASHES,
         states=operations.STATES.values(),
         hedges=operations.HEDGES.items(),
-        squares={"size_m": grid.size_m, "least": WELL_SAMPLED, "often": maps.OFTEN_UNSERVED},
-        replay=played,
+        areas={
+            "size_m": 0 if grid.zoned else grid.size_m,
+            "least": WELL_SAMPLED,
+            "often": maps.OFTEN_UNSERVED,
+        },
+        replay=None if publish else replay(view, grid),
         sample=view.sample.iloc[0].to_dict(),
         settings={name: _setting(value) for name, value in results.settings.items()},
-        commands=_commands(view),
+        commands={} if publish else _commands(view),
         version=version("hailsim"),
         css=_asset("report.css"),
-        scripts=[_asset("table.js"), _asset("replay.js")],
+        scripts=[_asset(name) for name in ("page.js", "table.js", *["replay.js"] * (not publish))],
     )
+
+
+def _without_folders(text: object) -> str:
+    """Paths tell of the author's machine, and often of the author."""
+    return re.sub(r"(?<![\w.])(?:[A-Za-z]:)?[/\\](?:[^/\\,:\n]+[/\\])+", "", str(text))
+
+
+def _group_tables(view: View) -> dict[str, list[dict[str, Any]]]:
+    """For each grouping, a row for each group with each policy's figures. Zones go by wait."""
+    if not len(view.results.groups):
+        return {}
+    tables, names = {}, view.results._geography.names
+    for by, table in (
+        pooled(view.results.groups).xs(view.case, level="case").groupby("by", sort=False)
+    ):
+        zones = str(by).lower() in ("zone", "origin_zone")
+        rows = [
+            {
+                "name": names.get(str(group), group) if zones else group,
+                "riders": round(own["riders"].max()),
+                "cells": pd.DataFrame(own)
+                .droplevel(["by", "group"])
+                .reindex(view.policies)
+                .to_dict("records"),
+                "worst_s": own["wait_mean_s"].iloc[0],
+            }
+            for group, own in table.groupby("group")
+        ]
+        tables[str(by)] = sorted(
+            rows, key=lambda row: (row["riders"] < WELL_SAMPLED, -row["worst_s"] * zones)
+        )
+    return tables
 
 
 def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
+def _changed_case(view: View) -> str:
+    """With one policy, the case that the cards set against the reference."""
+    others = view.cases[1:] if len(view.looks) == 1 else []
+    return view.case if view.case in others else next(iter(others), "")
+
+
 def _cards(view: View, baseline: str, policy: str) -> list[dict[str, str]]:
-    """The main figures of the leading rival, or of the only policy."""
-    cards = []
+    """The main figures of the leading rival, of a what-if, or of the only policy."""
+    cards, case, reference = [], _changed_case(view), view.cases[0]
     for metric in _CARDS:
-        shown, estimate = view.measure(metric), view.estimate(policy, metric)
-        compared = policy != baseline == view.baseline
-        theirs = shown.text(view.estimate(baseline, metric).value)
+        shown, estimate = view.measure(metric), view.estimate(policy, metric, case or None)
+        other, theirs = (
+            baseline * (policy != baseline == view.baseline),
+            view.estimate(baseline, metric),
+        )
+        if case:
+            change = view.results._pairing.between_cases(policy, case, reference, metric)
+            other, theirs = reference, view.estimate(policy, metric, reference)
+            estimate = Estimate._make([*estimate[:3], *change.row()])
+        value, against = (
+            minutes(each.value)
+            if metric.endswith("_s") and each.value >= 0
+            else shown.text(each.value)
+            for each in (estimate, theirs)
+        )
         cards.append(
             {
                 "title": shown.title,
-                "value": shown.text(estimate.value),
-                "change": shown.change(estimate) if compared else "",
+                "value": value,
+                "change": shown.change(estimate) if other else "",
                 "tone": shown.tone(estimate),
-                "against": f"{baseline}: {theirs}" if compared else "",
+                "against": f"{other}: {against}" if other else "",
             }
         )
     return cards
@@ -207,14 +283,13 @@ def _order(value: float) -> str:
     return "" if math.isnan(value) else repr(float(value))
 
 
-def _pictures(view: View, grid: maps.WaitGrid) -> dict[str, list[Picture]]:
+def _pictures(view: View) -> dict[str, list[Picture]]:
     """The pictures of each section."""
     picture = partial(_picture, captions.stamp(view))
-    rows, mapped = _row_frame(view), _map_frame(grid)
+    rows = _row_frame(view)
     hedges = _Frame(
         max(_SMALL.width, rows.left + 1.8), max(_SMALL.height, rows.height + 0.4), rows.left
     )
-    rivals = [policy for policy in view.policies if policy != view.baseline]
     return {
         "scores": [
             picture(partial(scores.bars, view, metric=metric), rows)
@@ -230,13 +305,18 @@ def _pictures(view: View, grid: maps.WaitGrid) -> dict[str, list[Picture]]:
             for metric in scores.CURVES
         ],
         "waits": [picture(partial(draw, view), _Frame()) for draw in waits.PANELS],
-        "maps": [
-            picture(partial(maps.wait_map, grid, policy=policy), mapped, "Map of waits: ")
-            for policy in view.policies
+        "groups": [
+            picture(partial(waits.by_group, view, by=by), _Frame())
+            for by in view.results.groups["by"].unique()
         ],
-        "differences": [
-            picture(partial(maps.difference_map, grid, policy=policy), mapped, "Map of change: ")
-            for policy in (rivals if view.baseline in view.policies else [])
+        "what_ifs": [
+            _whole(figure_bytes(what_if_figure(view), "svg"), "svg+xml", "What each case changes")
+        ]
+        if len(view.results.what_if)
+        else [],
+        "validation": [
+            _whole(file.read_bytes(), "png", "Simulated figures beside the recorded ones")
+            for file in view.results.folder.glob("validation.png")
         ],
         "fleets": [
             picture(partial(operations.fleet, view, policy=policy), _SMALL, "The fleet: ")
@@ -256,12 +336,9 @@ def _row_frame(view: View) -> _Frame:
     return _Frame(max(_WIDTH, names + 2.5), height, left=names, bottom=0.24)
 
 
-def _map_frame(grid: maps.WaitGrid) -> _Frame:
-    """Room for a map of the city's own shape, and for its colour bar."""
-    east, north = np.ptp(grid.bounds_m, axis=0)
-    scale = min(2.3 / east, 3.8 / north)
-    width, left = max(east * scale + 1.55, _SMALL.width), 0.7
-    return _Frame(width, max(north * scale, 2.3) + 1.18, left, width - left - east * scale, 0.52)
+def _whole(content: bytes, kind: str, description: str) -> Picture:
+    """A figure of several panels, which takes the page's width."""
+    return Picture(f"data:image/{kind};base64,{b64encode(content).decode()}", description, 0, 0)
 
 
 def _picture(stamp: str, draw: Callable[[Axes], None], frame: _Frame, kind: str = "") -> Picture:

@@ -92,7 +92,7 @@ def bars(view: View, ax: Axes, metric: str) -> None:
 
 def tradeoff(view: View, ax: Axes) -> None:
     """Mean against p99, with the interval of each."""
-    ax.set_title("Shortest against fairest")
+    ax.set_title("Average against longest waits")
     across, up = view.measure("wait_mean_s"), view.measure("wait_p99_s")
     if view.runs["wait_mean_s"].isna().all():
         say_instead(ax, NOBODY_SERVED)

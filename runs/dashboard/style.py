@@ -96,7 +96,7 @@ def time_unit(longest_s: float) -> Unit:
     """The unit that suits an axis which reaches `longest_s`."""
     if longest_s > 5 * 3600:
         return Unit("h", 3600.0)
-    return Unit("min", 60.0) if longest_s > 180 else Unit("s", 1.0)
+    return Unit("min", 60.0) if longest_s > 90 else Unit("s", 1.0)
 
 
 def label(text: str, width: int | None = None) -> str:

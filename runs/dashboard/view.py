@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ...policies.batch import Floats
+from ...scenarios.demand import ENDS
 from ...scenarios.readers.plane import Plane
 from ...sim import Log
 from ..results.folder import runs_folder
@@ -24,7 +25,7 @@ from ..settings.policy_names import marked
 from .measures import Estimate, Measure, measure, percent
 from .style import INK, MUTED, Look, Unit, label, looks, time_unit
 
-_RIDER_COLUMNS = ["counted", "requested_s", "wait_s", "origin_lat", "origin_lon"]
+_RIDER_COLUMNS = ["counted", "requested_s", "wait_s", "origin_zone", *ENDS]
 _FEWEST_SPANS, _MOST_SPANS = 12, 240
 
 

@@ -1,5 +1,6 @@
 """How long riders waited: the distribution, its tail, its inequality, and its course in time."""
 
+import textwrap
 from collections.abc import Callable
 from functools import partial
 
@@ -7,15 +8,33 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...policies.batch import Floats
+from ..results.groups import UNKNOWN
+from ..results.places import WELL_SAMPLED
+from ..results.who_waits import pooled
 from ..settings.errors import SettingsError
 from .measures import counted
 from .scores import tradeoff
-from .style import MUTED, NOBODY_SERVED, from_zero, log_ticks, plain_ticks, say_instead, time_unit
+from .style import (
+    MUTED,
+    NOBODY_SERVED,
+    from_zero,
+    label,
+    log_ticks,
+    plain_ticks,
+    say_instead,
+    time_unit,
+)
 from .view import View
 
 _ROUND_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 21600, 86400)
-_STATISTICS = {"mean": "Mean", "p50": "Median", "p90": "p90", "p95": "p95", "p99": "p99"}
-_RIDERS_A_SLOT = 100
+_STATISTICS = {
+    "mean": "Average",
+    "p50": "Median",
+    "p90": "Worst-10%",
+    "p95": "Worst-5%",
+    "p99": "Worst-1%",
+}
+_RIDERS_A_SLOT, _MOST_GROUPS = 100, 5
 
 
 def distribution(view: View, ax: Axes) -> None:
@@ -40,7 +59,7 @@ def distribution(view: View, ax: Axes) -> None:
 
 def tail(view: View, ax: Axes) -> None:
     """The share of riders not picked up within each wait. The unserved never are."""
-    ax.set_title("The tail, with the unserved")
+    ax.set_title("How many still wait after so long")
     if not (served := _served(view, ax)):
         return
     reach_s = 1.03 * max(1.0, *(waits[-1] for waits in served.values()))
@@ -52,7 +71,7 @@ def tail(view: View, ax: Axes) -> None:
         # Zero has no place on a log scale, so a line that reaches it leaves by the bottom.
         ax.plot(times_s / unit.seconds, np.maximum(left, floor / 10), **view.line(policy))
     ax.set(yscale="log", ylim=(floor, 130), xlim=(0, reach_s / unit.seconds))
-    ax.set(xlabel=f"Wait ({unit.name})", ylabel="Not picked up yet (%, log scale)")
+    ax.set(xlabel=f"Wait ({unit.name})", ylabel="Still waiting (%)")
     log_ticks(ax, "{:g}".format)
     plain_ticks(ax, "x")
 
@@ -102,6 +121,38 @@ def over_time(view: View, ax: Axes, statistic: str = "mean") -> None:
         ax.plot(middles_s / clock.seconds, line / unit.seconds, **style)
     ax.set_ylabel(f"{name} ({unit.name})")
     from_zero(ax, longest_s / unit.seconds)
+
+
+def by_group(view: View, ax: Axes, by: str) -> None:
+    """The mean wait in a grouping's groups; of many, in those that are served worst."""
+    ax.set_title(f"Average wait by {label(by, 20)}")
+    table = pooled(view.results.groups).sort_index().loc[by].loc[view.case]
+    sizes = table["riders"].groupby("group").max().drop(UNKNOWN, errors="ignore")
+    waits_s = table["wait_mean_s"].unstack("policy").loc[sizes.index[sizes >= WELL_SAMPLED]]
+    shown = list(waits_s.index)
+    if len(shown) > _MOST_GROUPS:
+        shown = list(waits_s[view.policies[0]].nlargest(_MOST_GROUPS).index)
+        ax.set_title(f"Longest waits by {label(by, 20)}")
+    if not shown:
+        say_instead(ax, "No group has riders enough")
+        return
+    waits_s = waits_s.loc[shown]
+    unit, width = time_unit(waits_s.max().max()), 0.8 / len(view.policies)
+    for turn, policy in enumerate(view.policies):
+        places = np.arange(len(shown)) - 0.4 + (turn + 0.5) * width
+        ax.bar(places, waits_s[policy] / unit.seconds, width, color=view.looks[policy].colour)
+    names = view.results._geography.names if by.lower() == "zone" else {}
+    letters = int(ax.bbox.width / ax.figure.dpi * 13 / len(shown))
+    ticks = [
+        textwrap.wrap(
+            names.get(group, group).partition(" (")[0], letters, max_lines=2, placeholder="…"
+        )
+        for group in shown
+    ]
+    ax.set_xticks(range(len(shown)), ["\n".join(map(label, lines)) for lines in ticks], size=8)
+    ax.set_ylabel(f"Wait ({unit.name})")
+    ax.grid(axis="x", visible=False)
+    from_zero(ax, np.nan_to_num(waits_s.max().max()) / unit.seconds)
 
 
 def _served(view: View, ax: Axes) -> dict[str, Floats]:

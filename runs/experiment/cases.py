@@ -17,6 +17,7 @@ from ..settings.errors import SettingsError
 from ..settings.model import SWEEPS, Settings
 from ..settings.policy_names import YARDSTICK
 from . import plugins
+from .labels import labelled
 from .run import Run
 from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied, within
 from .travel import fit_travel
@@ -226,6 +227,7 @@ class CaseMaker:
             "start": tuple(day.label for day in days),
         }
         settings, stages = settings.completed(derived), []
+        days = labelled(days, data, settings.keep, notes)
         for day in days:
             profile: Profile | None = None
             if sizes is not None:

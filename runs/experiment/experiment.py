@@ -8,13 +8,20 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ...scenarios import synthetic_city
 from ...scenarios.readers.inputs import TripSource, as_parquet
+from ...scenarios.readers.plane import Floats
+from ...scenarios.travel import Travel
+from ...scenarios.travel.roads import RoadRouter
+from ...sim.log import ZONES
 from ..results.console import say
 from ..results.folder import SAVED_TRIPS, claim_folder, digest, write_atomically
-from ..results.results import SETTINGS_FILE
+from ..results.geography import Geography
+from ..results.groups import source_of
+from ..results.results import SETTINGS_FILE, VALIDATION_FILE
 from ..results.statistics import look_counts
 from ..settings.errors import SettingsError
 from ..settings.files import settings_from, to_toml
@@ -41,6 +48,7 @@ class Experiment:
     frames: dict[str, bytes]
     """Trips that were passed as DataFrames, as Parquet by file name, to save with the results."""
     policies: list[plugins.Plugin]
+    geography: Geography
     _cases: list[Case]
     """The reference comes first."""
 
@@ -80,6 +88,12 @@ class Experiment:
             for name, value in stated.items()
             if reported.get(name) != value
         ]
+        world = cases[0].stages[0].world
+        geography = Geography.of(data.zones, _roads(world.travel))
+        if settings.zone_table:
+            geography = geography.joined(settings.zone_table, notes)
+        for grouping in settings.group_by:  # A wrong name is refused before anything is simulated.
+            source_of(grouping, geography, world.requests.labels.columns.difference(ZONES))
         inputs = {
             "synthetic": synthetic,
             "files": [str(file) for file in data.files],
@@ -88,9 +102,11 @@ class Experiment:
             "dropped": dict(data.dropped),
             "assumed": [*data.assumed, *dict.fromkeys(notes)],
         }
+        if config and (file := Path(config).expanduser().with_name(VALIDATION_FILE)).is_file():
+            inputs["validated"] = file.read_text(encoding="utf-8").partition("\n")[0]
         saved = {SAVED_TRIPS.format(digest(table)): table for table in map(as_parquet, frames)}
         name = "synthetic" if synthetic else "trips"
-        return cls(settings, name, inputs, saved, policies, cases)
+        return cls(settings, name, inputs, saved, policies, geography, cases)
 
     @property
     def reference(self) -> Case:
@@ -152,6 +168,15 @@ class Experiment:
             f"{typed['warmup']}, batches of {', '.join(typed['batch'])}, patience of "
             f"{', '.join(typed['patience'])} and {typed['travel']} travel{speed}."
         )
+
+
+def _roads(travel: Travel) -> Floats:
+    """Longitude and latitude of both ends of each road, once for its two directions."""
+    if not isinstance(travel.router, RoadRouter):
+        return np.empty((0, 4))
+    network = travel.router.network
+    ends = np.unique(np.sort(np.column_stack([network.tail, network.head])), axis=0)
+    return np.column_stack(travel.plane.to_lat_lon(network.xy)[::-1])[ends].reshape(-1, 4)
 
 
 def _listed(trips: Trips) -> list[TripSource]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...sim import LimitError
 from ...sim.answers import PolicyError, describe
@@ -56,6 +57,8 @@ def fingerprint(value: object) -> str:
     """Changes with anything in a value, so that no new field can be left out of a run's name."""
     if isinstance(value, World):
         return _of_world(value)
+    if isinstance(value, pd.DataFrame):
+        return digest(value.to_csv(index=False)) if len(value.columns) else ""
     if identity := getattr(value, "identity", None):
         return str(identity)
     if is_dataclass(value):

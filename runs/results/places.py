@@ -21,7 +21,7 @@ def squares(plane: Plane, table: pd.DataFrame, end: str, size_m: float) -> NDArr
 def by_area(riders: pd.DataFrame, plane: Plane, size_m: float = AREA_M) -> pd.DataFrame:
     """A row for each square of the plane with a pickup: its centre, and its riders' figures."""
     centres = squares(plane, riders, "origin", size_m)
-    table = _figures(
+    table = wait_figures(
         riders.assign(east_m=centres.real, north_m=centres.imag), ["east_m", "north_m"]
     )
     lat, lon = plane.to_lat_lon(table[["east_m", "north_m"]].to_numpy(np.float64))
@@ -34,13 +34,14 @@ def by_time(riders: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
     """A row for each quarter of an hour of the day, for a run that began at `start`."""
     clock_s = (start - start.normalize()).total_seconds()
     slot_s = (riders["requested_s"] + clock_s) // SLOT_S * SLOT_S % 86400
-    table = _figures(riders.assign(slot_s=slot_s), ["slot_s"])
+    table = wait_figures(riders.assign(slot_s=slot_s), ["slot_s"])
     clock = [f"{slot // 3600:02.0f}:{slot % 3600 // 60:02.0f}" for slot in table.pop("slot_s")]
     table.insert(0, "time_of_day", clock)
     return table
 
 
-def _figures(riders: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def wait_figures(riders: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A row for each group of riders."""
     waits = riders.groupby(keys)["wait_s"]
     table = pd.DataFrame({"riders": waits.size(), "served": waits.count()})
     return table.assign(

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,19 +15,33 @@ from ...sim import Log
 from ..settings.errors import SettingsError
 from ..settings.files import read_toml
 from ..settings.values import parse_seconds
+from .areas_geojson import areas_geojson
 from .folder import runs_folder, write_atomically
+from .geography import GEOGRAPHY_FILE, Geography
+from .groups import Groups
 from .metrics import METRICS, run_metrics
 from .places import by_area, by_time
 from .run_files import read_log, read_metrics, read_riders
 from .statistics import Pairing, look_counts
 from .verdict import Verdict, judge
+from .who_waits import sentences
 
 SETTINGS_FILE = "experiment.toml"
 RECORD_FILE = "record.json"
 VALIDATION_FILE = "validation.txt"
 OUTPUTS = (
     *(SETTINGS_FILE, RECORD_FILE, "summary.csv", "comparisons.csv", "areas.csv", "times.csv"),
-    *("verdict.txt", "dashboard.*", "report.html", "validation.*", "what_if.*"),
+    *(
+        "verdict.txt",
+        "dashboard.*",
+        "report.html",
+        "validation.*",
+        "what_if.*",
+        GEOGRAPHY_FILE,
+        "groups.csv",
+        "gaps.csv",
+        "areas.geojson",
+    ),
 )
 
 _FIRST_COLUMNS = [
@@ -64,6 +78,7 @@ class Results:
     """Why each run that has not finished is missing, by name."""
     _plane: Plane
     _reference: str = ""
+    _geography: Geography = field(default_factory=Geography)
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.summary)} runs in {self.folder}>"
@@ -100,7 +115,33 @@ class Results:
                 "Some windows overlap and share riders, so the intervals are too narrow. Give "
                 "starts that lie a whole --duration apart, best on other days."
             )
-        return judge(self._pairing, self.settings["baseline"], self._reference, warnings)
+        verdict = judge(
+            self._pairing, baseline := self.settings["baseline"], self._reference, warnings
+        )
+        if not self._groups.names:
+            return verdict
+        return replace(
+            verdict, groups=(*sentences(self.groups, self.gaps, baseline, self._geography.names),)
+        )
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """For each run and each group of `group_by`: counted riders, waits and unserved share."""
+        return self._groups.table()
+
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        """For each grouping, case and policy: the gap between the worst and best served group."""
+        return self._groups.gaps(self.settings["baseline"])
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return Groups(
+            self.summary, self._riders, self.settings.get("group_by", ()), self._geography
+        )
+
+    def _riders(self, run: str) -> pd.DataFrame:
+        return read_riders(runs_folder(self.folder) / run)
 
     def log(self, run: str) -> Log:
         """The rider, driver and batch logs of a run of the summary."""
@@ -124,7 +165,7 @@ class Results:
         keys = ["run", "policy", "seed", "start", "case", "forecast"]
         tables = []
         for run in self.summary[keys].to_dict("records"):
-            riders = read_riders(runs_folder(self.folder) / run["run"])
+            riders = self._riders(run["run"])
             table = figures(riders[riders["counted"]], pd.Timestamp(run["start"]))
             tables.append(pd.DataFrame(run, index=table.index).join(table))
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=keys)
@@ -143,7 +184,16 @@ def load_results(folder: str | Path) -> Results:
         record = Record(**json.loads((folder / RECORD_FILE).read_bytes()))
         summary, failures = _summarise(folder, record)
         plane, reference = Plane(*record.centre), record.runs[0]["case"]
-        return Results(folder, settings, record.inputs, summary, failures, plane, reference)
+        return Results(
+            folder,
+            settings,
+            record.inputs,
+            summary,
+            failures,
+            plane,
+            reference,
+            Geography.load(folder),
+        )
     except (ValueError, TypeError, LookupError) as error:
         raise SettingsError(
             f"{folder / RECORD_FILE} is damaged ({error}). This rebuilds it from the stored runs: "
@@ -177,8 +227,16 @@ def write_tables(results: Results) -> None:
     """Store the tables and the verdict for people and spreadsheets. Loading recomputes them."""
     for name in ("summary", "comparisons", "areas", "times"):
         write_atomically(results.folder / f"{name}.csv", csv_text(getattr(results, name)))
-    if len(results.what_if):
-        write_atomically(results.folder / "what_if.csv", csv_text(results.what_if))
+    for name in ("what_if", "groups", "gaps"):
+        if len(table := getattr(results, name)):
+            write_atomically(results.folder / f"{name}.csv", csv_text(table))
+        else:  # Or one from another grouping would stay.
+            (results.folder / f"{name}.csv").unlink(missing_ok=True)
+    if len(results.summary):
+        geojson = areas_geojson(
+            results.summary, results._riders, results._geography, results._plane
+        )
+        write_atomically(results.folder / "areas.geojson", geojson)
     write_verdict(results)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...sim.log import CANCEL_REASONS, Log
+from ...sim.log import CANCEL_REASONS, ZONES, Log
 
 _LOGS = ("riders", "drivers", "batches")
 _RECORD = "run.json"
@@ -51,14 +51,13 @@ def read_riders(folder: Path) -> pd.DataFrame:
 
 
 def _in_version_2(riders: pd.DataFrame) -> pd.DataFrame:
-    """In version 1 only unmatched riders cancelled, and their rows in the input are not known."""
-    if "cancel_reason" in riders:
-        return riders
-    reasons = pd.Series(CANCEL_REASONS[0], riders.index, pd.CategoricalDtype(CANCEL_REASONS))
-    return riders.assign(
-        source_row=pd.Series(index=riders.index, dtype="Int64"),
-        cancel_reason=reasons.where(riders["outcome"] == "cancelled"),
-    )
+    """In version 1 only unmatched riders cancelled, and no rider has a zone or a source row."""
+    if "cancel_reason" not in riders:
+        reasons = pd.Series(CANCEL_REASONS[0], riders.index, pd.CategoricalDtype(CANCEL_REASONS))
+        riders["source_row"] = pd.Series(index=riders.index, dtype="Int64")
+        riders["cancel_reason"] = reasons.where(riders["outcome"] == "cancelled")
+    no_zone = pd.Series(index=riders.index, dtype="string")
+    return riders.assign(**{name: no_zone for name in ZONES if name not in riders})
 
 
 def _packed(table: pd.DataFrame) -> bytes:

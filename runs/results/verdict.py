@@ -44,6 +44,8 @@ class Verdict:
     warnings: tuple[str, ...]
     what_ifs: tuple[str, ...] = ()
     """A sentence for each policy and each case but the reference."""
+    groups: tuple[str, ...] = ()
+    """For each grouping and case: who is served worst, and what each policy does for them."""
 
     def __str__(self) -> str:
         lines = [*self.what_ifs]
@@ -51,7 +53,11 @@ class Verdict:
             if finding.details or not self.what_ifs:
                 lines.append(_in_case(finding.case, finding.headline))
                 lines += [f"  {detail}" for detail in finding.details]
-        lines += [self.coverage, *(f"Warning: {warning}" for warning in self.warnings)]
+        lines += [
+            *self.groups,
+            self.coverage,
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
         return "\n".join(filter(None, lines))
 
 
@@ -170,8 +176,8 @@ class _Contest:
         if any(tail.clear for tail in tails):
             return f"No policy has a clearly lower {name} than {baseline}.{advice}"
         if all(tail.negligible for tail in tails):
-            margin = within_margin(self._tail)
-            return f"No real difference from {baseline} in the {name}: any is {margin}."
+            rest = f"Any difference is {within_margin(self._tail)}."
+            return f"No real difference from {baseline} in the {name}. {rest}"
         return f"No clear difference from {baseline} in the {name}: too few runs to tell.{advice}"
 
     def _abandons(self, policy: str, other: str) -> bool:

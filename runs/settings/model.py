@@ -30,6 +30,7 @@ from .values import (
     count_list,
     day_names,
     format_seconds,
+    name_list,
     start_list,
 )
 
@@ -42,10 +43,12 @@ BUILT_IN_POLICIES = (
     *("tsrmb", "budgeted", "tsrbb", "tssmb", "tsrm", "descent"),
     YARDSTICK,
 )
+_LISTS_OF_THEIR_OWN = ("trips", "vary", "days", "group_by", "keep")
 _POLICIES = f"Names, name:key=value or file.py:callable. Built in: {', '.join(BUILT_IN_POLICIES)}."
 
 _first = partial(Setting, group="To begin with")
 _window = partial(Setting, group="What is judged")
+_who = partial(Setting, group="Who waits")
 _service = partial(Setting, group="The service")
 _people = partial(Setting, group="Riders and drivers")
 _travel = partial(Setting, group="Travel")
@@ -124,6 +127,17 @@ class Settings(ReadOptions):
     """The budget of --seeds auto."""
     target: Annotated[str | None, _window("LIMITS", "p95=5m,unserved=1%")] = None
     """For size: mean, p50, p90, p95, p99 or max with a wait, and optionally unserved=2%."""
+
+    group_by: Annotated[
+        tuple[str, ...], BeforeValidator(name_list), _who("NAME", repeats=True)
+    ] = ()
+    """Show who waits, by zone, hour, length, a field of --zones or --zone-table, or a kept one."""
+    zone_table: Annotated[Path | None, _who("FILE", holds="path")] = None
+    """Your own figures for each zone, such as income."""
+    keep: Annotated[
+        tuple[str, ...], BeforeValidator(name_list), _who("COLUMN,…", repeats=True)
+    ] = ()
+    """Carry these columns of the trips into the rider log."""
 
     batch: Annotated[
         tuple[LongerThanZero, ...], Durations, _service("TIME", sweeps=True, column="batch_s")
@@ -231,7 +245,7 @@ class Settings(ReadOptions):
     def _counted(cls, value: Any, parse: Callable[[Any], Any], about: ValidationInfo) -> Any:
         """Refuse several values where one belongs, and a list with none or with repeats."""
         setting = cls.declared().get(name := str(about.field_name))
-        if not setting or name in ("trips", "vary", "days", *ReadOptions.model_fields):
+        if not setting or name in (*_LISTS_OF_THEIR_OWN, *ReadOptions.model_fields):
             return parse(value)
         listed = setting.sweeps or setting.repeats or name == "seeds"
         try:
@@ -354,6 +368,7 @@ SWEEPS = tuple(name for name, setting in Settings.declared().items() if setting.
 
 _NO_PART_OF_THE_MODEL = (
     *("trips", "policies", "baseline", "start", "days", "seeds", "max_seeds", "target", "vary"),
+    *("group_by", "zone_table", "keep"),
     *(name for name in ReadOptions.model_fields if name != "sample"),
 )
 

@@ -60,6 +60,12 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) else [value]
 
 
+def name_list(value: Any) -> list[str]:
+    """Names from a comma list or several, each once in whatever letter case."""
+    names = [name for each in as_list(value) for name in as_list(str(each))]
+    return list({name.lower(): name for name in names}.values())
+
+
 def duration_list(value: Any) -> list[Any]:
     """Like `as_list`, but "1,5m" is refused: it could be one duration or two."""
     parts = as_list(value)

@@ -173,6 +173,8 @@ class Input:
     layout: Layout
     clock: Clock
     path: Path | None
+    rows: range = range(0)
+    """The numbers of its rows among those of all tables, once it has been read."""
 
 
 def open_inputs(
@@ -289,14 +291,14 @@ def _date_evidence(one: Input) -> DateOrderEvidence:
 
 
 def _settle_zones(inputs: list[Input], path: Path | None, id_field: str | None) -> Zones | None:
-    """Read the zones if a table has ids, and give each end the column that they fit best."""
+    """Read any zones, and give each end the column of ids that they fit best."""
     for one in inputs:
         for end, columns in one.layout.zones.items():
             needed = end not in one.layout.places and not all(column.blank for column in columns)
             if path is None and (needed or (end == "origin" and end not in one.layout.places)):
                 raise _zones_needed(one.table.source, columns[0])
     candidates = [c for one in inputs for columns in one.layout.zones.values() for c in columns]
-    if path is None or not candidates:
+    if path is None:
         return None
     used = {id_text(value) for column in candidates for value in column.values.unique().to_pylist()}
     zones = read_zones(path, id_field=id_field, used_ids=used)

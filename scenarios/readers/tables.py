@@ -72,7 +72,7 @@ def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataF
         # The names are numbers but for the corner, as along the top of a square matrix.
         names = [(column[0].as_py() or "").strip() for column in columns]
         columns = [column[1:] for column in columns]
-    typed = [_typed(column, table.decimal) for column in columns]
+    typed = [typed_column(column, table.decimal) for column in columns]
     return pd.DataFrame(dict(zip(_distinct(names), typed, strict=True)))
 
 
@@ -81,7 +81,8 @@ def _distinct(names: list[str]) -> list[str]:
     return [f"{name}.{n}" if n else name for name, n in zip(names, repeats, strict=True)]
 
 
-def _typed(column: Array, decimal: str) -> Any:
+def typed_column(column: Array, decimal: str) -> Any:
+    """As numbers if all its text is, else as trimmed text."""
     if not is_text(column):
         return column.to_pandas()
     values = present(column)

@@ -13,6 +13,7 @@ from .columns import BOARDING, ENDS, WAIT, Cells
 from .errors import DataError, validated
 from .history import Window, default_window
 from .inputs import Input, TripSource, open_inputs
+from .kept import kept_columns, zone_columns
 from .options import ReadOptions
 from .store import COLUMNS, UNKNOWN_ZONE, TripStore, new_records, notes_on, nothing_left
 from .times import HOUR, time_zone
@@ -50,6 +51,7 @@ class TripData:
         store: TripStore,
         fleet: Fleet | None,
         timezone: str | None,
+        inputs: list[Input],
     ) -> None:
         hours, counts = store.hours.arrays()
         self.tables = tables
@@ -69,7 +71,8 @@ class TripData:
         """The largest step to which request times were rounded; 0 if none were."""
         self.in_zones: bool = store.in_zones > self.trips / 2
         """Whether most places are points drawn within zones."""
-        self._store, self._fleet, self._timezone = store, fleet, timezone
+        self.zones = store.zones
+        self._store, self._fleet, self._timezone, self._inputs = store, fleet, timezone, inputs
 
     def __repr__(self) -> str:
         return f"<TripData: {self.trips:,} trips from {self.rows:,} rows>"
@@ -94,6 +97,15 @@ class TripData:
     def batches(self) -> Iterator[pd.DataFrame]:
         """All trips in order of time, in pieces that fit in memory."""
         return self._store.trips()
+
+    def kept(self, names: Iterable[str], source_rows: "pd.Series[int]") -> pd.DataFrame:
+        """Any columns of the input at these rows, under the input's own names."""
+        return kept_columns(self._inputs, names, np.asarray(source_rows, np.int64))
+
+    def zones_of(self, trips: pd.DataFrame) -> pd.DataFrame:
+        """`origin_zone` and `destination_zone`: a trip's own, else those that hold its ends."""
+        assert self.zones is not None
+        return zone_columns(self._inputs, self.zones, trips)
 
     def recorded_waits(self) -> dict[str, float | None] | None:
         """The count, mean and percentiles of recorded waits and boarding; None with no waits."""
@@ -181,14 +193,15 @@ def read_trips(
     tables: list[TableRead] = []
     first_row = 0
     for one in inputs:
-        table, first_row = _read_table(one, first_row, store, fixes, notes)
+        table, next_row = _read_table(one, first_row, store, fixes, notes)
+        one.rows, first_row = range(first_row, next_row), next_row
         tables.append(table)
     traced = any(table.kind == "traces" for table in tables)
     fleet = derive_trips(fixes, store, notes) if traced else None
     store.settle()
 
     timezone = _clock_of([fixes.times, *(part.times for part in store.parts)], options, notes)
-    data = TripData(tables, notes, store, fleet, timezone)
+    data = TripData(tables, notes, store, fleet, timezone, inputs)
     if data.trips == 0:
         what = tables[0].source if len(tables) == 1 else f"{len(tables)} tables"
         raise nothing_left(store, what, data.rows, data.dropped)

@@ -7,7 +7,7 @@ import json
 import re
 import struct
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -50,16 +50,19 @@ class Zones:
     shapes: Any = None
     """An array of Shapely geometries in longitude and latitude, if the file has polygons."""
     id_field: str = ""
+    fields: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The file's attributes, the id first. Its index spells each id as the logs do."""
 
     def index_of(self, ids: Array) -> Ints:
         """The number of each id's zone, or -1."""
         spelled = to_ids(ids)
         return np.asarray(self.ids.get_indexer(spelled.categories)[spelled.codes], np.int64)
 
-    def zone_of(self, lat: ArrayLike, lon: ArrayLike) -> Ints:
-        """The number of the zone that holds each point, else of the nearest centroid."""
+    def zone_of(self, lat: ArrayLike, lon: ArrayLike, *, nearest: bool = True) -> Ints:
+        """The number of the zone that holds each point, else of the nearest centroid or else -1."""
         zone = np.asarray(self._tree.query(self._plane.to_xy(lat, lon))[1], np.int64)
         if self.shapes is not None:
+            zone = zone if nearest else np.full(len(zone), -1)
             points = library("shapely").points(np.atleast_1d(lon), np.atleast_1d(lat))
             # Asked this way round, Shapely prepares each polygon once.
             holder, point = library("shapely").STRtree(points).query(self.shapes, "intersects")
@@ -135,7 +138,13 @@ def read_zones(
     zones = build(features, ids, str(source))
     if len(zones.ids) == 0 or (np.abs(zones.centroids[:, 0]) > 90).any():
         raise DataError(f"{source} has no usable zones. Are latitude and longitude swapped?")
-    return replace(zones, id_field=name)
+    fields = features.fields[[name, *features.fields.columns.drop(name)]].dropna(axis=1, how="all")
+    fields = fields.set_axis(ids)[~ids.duplicated()].loc[zones.ids].infer_objects()
+    # Numbers lose any ".0" and leading zeros, and names keep their capitals.
+    spelled = [
+        key if str(key).isdecimal() else str(own).strip() for key, own in fields[name].items()
+    ]
+    return replace(zones, id_field=name, fields=fields.set_axis(spelled).rename(columns=str))
 
 
 def _main_file(path: Path) -> Source:

@@ -1,5 +1,6 @@
 """Whole experiments, small enough to take a moment."""
 
+import json
 import sys
 
 from click.testing import CliRunner
@@ -45,3 +46,21 @@ def command(*arguments):
 
 def figures(results):
     return results.summary.drop(columns=TIMINGS)
+
+
+def save_zones(folder, lat, lon):
+    """Two zones that meet at a latitude, with markup and a formula for names."""
+
+    def zone(number, name, south, north):
+        ring = [[lon - 0.03, south], [lon + 0.03, south], [lon + 0.03, north], [lon - 0.03, north]]
+        return {
+            "type": "Feature",
+            "properties": {"LocationID": number, "name": name, "Borough": name[1:]},
+            "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
+        }
+
+    zones = [zone(1, "<b id=odd>North</b>", lat, lat + 0.03), zone(2, "=South", lat - 0.03, lat)]
+    (path := folder / "zones.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": zones})
+    )
+    return path

@@ -9,6 +9,7 @@ from hailsim.scenarios.demand import Forecaster, Pickups, Requests
 from hailsim.scenarios.travel import Travel
 from hailsim.scenarios.travel.planar import PlanarRouter
 from hailsim.sim.answers import Decider
+from hailsim.sim.hindsight import hindsight
 from hailsim.sim.simulation import Parts, Simulation, play
 from hailsim.sim.world import Rules, World
 
@@ -64,4 +65,6 @@ def run(world, /, drivers, policy=greedy, rebalancer=None, idle=None, accept=Non
         idle and Decider(idle, "Idle rule mine"),
         accept and Decider(accept, "Acceptance rule mine"),
     )
-    return play(Simulation(world, Rules(shifts, **rules), parts), Decider(policy, "Policy mine"))
+    simulation = Simulation(world, Rules(shifts, **rules), parts)
+    policy = hindsight(simulation) if policy is hindsight else policy
+    return play(simulation, Decider(policy, "Policy mine"))

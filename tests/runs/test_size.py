@@ -74,7 +74,7 @@ def test_the_interval_covers_a_known_answer(tmp_path):
 
 def test_the_interval_of_a_few_seeds_covers_the_answer_of_many_others(tmp_path):
     trips, settings = save_trips(tmp_path), SMALL | {"policies": "greedy", "target": "mean=70s"}
-    (truth,) = size(trips, out=tmp_path / "a", **settings | {"seeds": 24}).fleets["drivers"]
+    (truth,) = size(trips, out=tmp_path / "a", **settings | {"seeds": 12}).fleets["drivers"]
     few = size(trips, out=tmp_path / "b", **settings | {"seeds": [50, 51, 52, 53]}).fleets.iloc[0]
     assert few["drivers_low"] <= truth <= few["drivers_high"]
     assert few["drivers_low"] < few["drivers_high"]

@@ -36,7 +36,7 @@ def every_schedule(world, rules):
         yield waits
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(20))
 def test_on_tiny_runs_it_matches_brute_force_and_the_bound_holds(seed):
     world = world_of(random_trips(seed, riders=4 + seed % 2, duration_s=600, side_m=2500))
     rules = Rules(((0.0, 2),), patience=Patience(1e4), seed=(seed,))

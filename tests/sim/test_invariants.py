@@ -44,10 +44,12 @@ OPTIONS["real"] = OPTIONS["everything"] | {"world": "real", "max_pickup_s": 400.
 for part in REAL_PARTS.values():
     OPTIONS["real"] |= part
 ALONE = {name: {"drivers": 45} | part for name, part in REAL_PARTS.items()}
+POLICIES = [name for name in POLICY.built_in if name != "hindsight"]
 CASES = [
-    *product(POLICY.built_in, OPTIONS, ["straight"]),
-    *product(POLICY.built_in, ["everything"], ["manhattan", "roads"]),
-    *product(POLICY.built_in, ["real"], ["learned", "roads", "learned roads"]),
+    *product(POLICIES, OPTIONS, ["straight"]),
+    *product(POLICIES, ["everything"], ["manhattan", "roads"]),
+    *product(POLICIES, ["real"], ["learned", "roads", "learned roads"]),
+    *product(["hindsight"], OPTIONS, ["straight", "learned roads"]),
     *product(["greedy"], ALONE, ["straight"]),
 ]
 OPTIONS |= ALONE
@@ -71,7 +73,7 @@ def travels(tmp_path_factory):
 def simulated(trips, policy, options, travel, **world):
     return run(
         world_of(trips, travel=travel, **world),
-        policy=getattr(policies, policy),
+        policy=POLICY.built_in[policy],
         **OPTIONS[options],
     )
 
@@ -178,7 +180,7 @@ def test_every_policy_meets_the_same_luck(policy, travels):
 
 @pytest.mark.parametrize("forecast", ["history", "recent"])
 @pytest.mark.parametrize("options", ["plain", "everything", "real"])
-@pytest.mark.parametrize("policy", POLICY.built_in)
+@pytest.mark.parametrize("policy", POLICIES)
 def test_future_requests_change_no_earlier_match(policy, options, forecast, travels):
     logs = [
         simulated(trips, policy, options, travels["straight"], forecast=forecast)
@@ -206,7 +208,7 @@ def same_until(time_s):
 
 
 def test_separate_processes_give_the_same_logs(tmp_path, monkeypatch):
-    settings = flags(policies=",".join(POLICY.built_in), chain="2m", patience="exponential:5m")
+    settings = flags(policies=",".join(POLICIES), chain="2m", patience="exponential:5m")
     arguments = [
         "compare",
         save_trips(tmp_path),
@@ -220,7 +222,7 @@ def test_separate_processes_give_the_same_logs(tmp_path, monkeypatch):
         monkeypatch.setenv("PYTHONHASHSEED", hash_seed)
         subprocess.run([*HAILSIM, *arguments, "--out", tmp_path / hash_seed], check=True)
     first, second = load_results(tmp_path / "1"), load_results(tmp_path / "2")
-    assert len(first.summary) == len(POLICY.built_in)
+    assert len(first.summary) == len(POLICIES)
     for name in first.summary["run"]:
         assert first.log(name).riders.equals(second.log(name).riders)
         assert first.log(name).drivers.equals(second.log(name).drivers)

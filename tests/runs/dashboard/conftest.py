@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.experiments import save_zones
 from scipy.optimize import linear_sum_assignment
 
 from hailsim.runs import compare, load_results
@@ -54,6 +55,12 @@ def stored(trips, settings, tmp_path_factory):
     experiments = {
         "usual": {
             "policies": {"careless": careless, "cheapest": cheapest, "choosy": choosy},
+            "seeds": 3,
+        },
+        "zoned": {
+            "policies": {"cheapest": cheapest, "choosy": choosy},
+            "zones": save_zones(tmp_path_factory.mktemp("zones"), 48.2, 16.4),
+            "group_by": "zone,length",
             "seeds": 3,
         },
         "one": {"policies": "greedy", "rebalance": True, "chain": "1m"},

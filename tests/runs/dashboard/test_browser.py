@@ -79,7 +79,7 @@ def test_the_verdict_comes_first_and_every_picture_loads(opened):
     page = opened("usual")
     assert page.inner_text("h1") == "cheapest gave the fairest waits"
     widths = page.evaluate("[...document.images].map((image) => image.naturalWidth)")
-    assert len(widths) > 20
+    assert len(widths) > 15
     assert all(widths)
 
 
@@ -128,6 +128,30 @@ def test_names_stay_text(opened, stored):
     assert page.locator(".stages select").first.locator("option").all_text_contents() == names
 
 
-@pytest.mark.parametrize("name", ["usual", "odd"])
+@pytest.mark.parametrize("name", ["usual", "odd", "zoned", "sweep"])
 def test_a_phone_needs_no_sideways_scrolling(name, opened):
     assert opened(name, width=360).evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_zone_is_named_by_pointer_and_keyboard_and_its_markup_stays_text(opened):
+    page = opened("zoned")
+    figure = page.locator(".map").first
+    figure.focus()
+    page.keyboard.press("ArrowRight")
+    assert re.match(r"<b id=odd>North</b> \(1\): \d", figure.locator("output").inner_text())
+    figure.locator("use:has(title)").last.hover()
+    assert figure.locator("output").inner_text().startswith("=South (2): ")
+    assert page.locator("#odd").count() == 0
+
+
+def test_detail_opens_by_keyboard_and_for_print(opened):
+    page = opened("usual")
+    assert page.locator("#verdict nav").bounding_box()["y"] < 800
+    assert not page.locator("#batches-figures").is_visible()
+    page.locator("#batches summary").focus()
+    page.keyboard.press("Enter")
+    assert page.locator("#batches-figures").is_visible()
+    page.evaluate("window.dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("#fleets-figures").is_visible()
+    page.evaluate("window.dispatchEvent(new Event('afterprint'))")
+    assert not page.locator("#fleets-figures").is_visible()

@@ -40,12 +40,12 @@ def test_the_check_sees_faults(monkeypatch):
 def test_nothing_overlaps_or_is_cut_off(name, copied, monkeypatch):
     found = []
 
-    def checking(figure, kind):
+    def checking(figure, kind, **_options):
         found.append(faults(figure, monkeypatch))
         return b""
 
     monkeypatch.setattr(style, "figure_bytes", checking)
     monkeypatch.setattr(html, "figure_bytes", checking)
     report(copied(name))
-    assert len(found) > 15
+    assert len(found) > 14
     assert [each for each in found if each] == []

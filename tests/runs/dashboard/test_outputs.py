@@ -109,7 +109,7 @@ def test_the_headline_claims_no_more_than_the_verdict(stored):
     assert captions.headline(View(stored("usual")))[0] == "cheapest gave the fairest waits"
     assert captions.headline(View(stored("nobody")))[0].startswith("No rider was served")
     claim, evidence = captions.headline(View(stored("sweep")))
-    assert "fairest" not in claim + evidence
+    assert claim.startswith(("No ", "Too few")) and "fairest" not in evidence
     assert re.search(r"lowest p99 wait in \d of 6 settings, with .*% unserved", evidence)
 
 
@@ -163,11 +163,13 @@ def test_a_large_replay_is_thinned_but_its_counts_are_not(stored, monkeypatch):
     assert whole[2]["unserved"][-1] > 0
 
 
-def test_the_manhattan_hour_fits_in_15_mb(real_data, tmp_path):
+def test_the_manhattan_hour_fits_in_5_mb(real_data, tmp_path):
     compare(
         sorted((real_data / "manhattan").glob("*02-20.csv.gz")),
         **{"start": "2016-02-20 10:00", "drivers": 4000, "speed": 14.4, "seeds": 1},
-        policies="greedy,nearest",
+        policies="greedy,nearest,bottleneck,convex",
+        zones=real_data / "zones/taxi_zones.shp",
+        group_by="zone",
         out=tmp_path,
     )
-    assert 1e6 < (tmp_path / "report.html").stat().st_size < 15e6
+    assert 1e6 < (tmp_path / "report.html").stat().st_size < 5e6

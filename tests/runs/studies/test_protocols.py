@@ -70,8 +70,8 @@ def test_holding_a_driver_back_pays_only_if_the_forecast_is_right(came, greedy, 
 
 
 def test_an_optimum_that_is_cut_short_is_marked_and_beats_the_other_methods(monkeypatch):
-    def cut_short(instance, method, time_limit=None):
-        solution = solve(instance, "greedy" if time_limit else method)
+    def cut_short(instance, method, time_limit=None, **known):
+        solution = solve(instance, "greedy" if time_limit else method, **known)
         return replace(solution, lower_bound=6.0)
 
     monkeypatch.setattr(protocols, "solve", cut_short)

@@ -1,0 +1,34 @@
+"""What riders carry into the log beside their trip: their zones, and the user's own columns."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...scenarios import TripData
+from ...scenarios.demand import LABEL
+from ...sim.log import RIDER_COLUMNS
+from ..settings.errors import SettingsError
+from .windows import Day
+
+
+def labelled(days: list[Day], data: TripData, keep: tuple[str, ...], notes: list[str]) -> list[Day]:
+    """The days with a column for each label."""
+    if data.zones is None and not keep:
+        return days
+    trips = pd.concat([day.trips for day in days], ignore_index=True)
+    labels = data.kept(keep, trips["source_row"])
+    if taken := [name for name in labels if name in RIDER_COLUMNS]:
+        raise SettingsError(
+            f"--keep {taken[0]}: the rider log has a column of that name. Rename it in the trips."
+        )
+    if data.zones is not None:
+        labels = data.zones_of(trips).join(labels)
+        if outside := int(labels["origin_zone"].isna().sum()):
+            notes.append(f"{outside:,} of {len(trips):,} pickups around the window lie in no zone.")
+    ends = np.cumsum([len(day.trips) for day in days])
+    parts = (labels[end - len(day.trips) : end] for day, end in zip(days, ends, strict=True))
+    return [
+        replace(day, trips=day.trips.join(part.add_prefix(LABEL).set_axis(day.trips.index)))
+        for day, part in zip(days, parts, strict=True)
+    ]

@@ -1,0 +1,82 @@
+"""A second look at the input, for the few rows that are simulated: zone ids and any column."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .columns import ENDS
+from .errors import DataError, did_you_mean
+from .inputs import Input
+from .names import listed, squeezed
+from .tables import typed_column
+from .values import Array, Flags, Ints, is_text, matches, present, trimmed
+from .zones import Zones
+
+
+def kept_columns(inputs: list[Input], names: Iterable[str], rows: Ints) -> pd.DataFrame:
+    """Null where a table lacks the column."""
+    known, columns = [name for one in inputs for name in one.table.names], {}
+    distinct, places = np.unique(rows, return_inverse=True)
+    for name in names:
+        own = [each for each in known if each == name]
+        own += [each for each in known if squeezed(each) == squeezed(name) != ""]
+        if not own:
+            raise DataError(
+                f"--keep {name}: the trips have no such column.{did_you_mean(name, known)} "
+                f"They have {listed(list(dict.fromkeys(known)), 30)}."
+            )
+        positions = [_position(one.table.names, own[0]) for one in inputs]
+        parts = [
+            pd.Series(_values(cells, one.table.decimal)).set_axis(distinct[found])
+            for one, found, cells in _cells(inputs, positions, distinct)
+        ]
+        column = pd.concat(parts) if parts else pd.Series([], dtype="string")
+        if column.dtype == object or pd.api.types.is_string_dtype(column):
+            column = column.astype("string").replace("", None)
+        columns[own[0].strip()] = column.reindex(distinct).iloc[places].reset_index(drop=True)
+    return pd.DataFrame(columns, pd.RangeIndex(len(rows)))
+
+
+def _position(names: list[str], name: str) -> int | None:
+    alike = [n for n, each in enumerate(names) if squeezed(each) == squeezed(name)]
+    return names.index(name) if name in names else next(iter(alike), None)
+
+
+def _values(cells: Array, decimal: str) -> Any:
+    """A code such as 00501 is no number."""
+    if is_text(cells) and matches(present(cells), r"^0\d").any():
+        return trimmed(cells).to_pandas()
+    return typed_column(cells, decimal)
+
+
+def zone_columns(inputs: list[Input], zones: Zones, trips: pd.DataFrame) -> pd.DataFrame:
+    """Null for an end that lies in no zone."""
+    distinct, places = np.unique(trips["source_row"], return_inverse=True)
+    ids, columns = np.array([*zones.fields.index, None]), {}
+    for end in ENDS:
+        stated = np.full(len(distinct), -1)
+        roles = [one.layout.roles.get(f"{end}_zone") for one in inputs]
+        positions = [role.position if role else None for role in roles]
+        for _, found, cells in _cells(inputs, positions, distinct):
+            stated[found] = zones.index_of(cells)
+        around = zones.zone_of(trips[f"{end}_lat"], trips[f"{end}_lon"], nearest=False)
+        columns[f"{end}_zone"] = ids[np.where(stated[places] < 0, around, stated[places])]
+    return pd.DataFrame(columns, dtype="string")
+
+
+def _cells(
+    inputs: list[Input], positions: Sequence[int | None], rows: Ints
+) -> Iterator[tuple[Input, Flags, Array]]:
+    """Piece by piece, which of the sorted rows it has and their cells in each table's column."""
+    for one, position in zip(inputs, positions, strict=True):
+        first = one.rows.start
+        if position is None or not ((rows >= first) & (rows < one.rows.stop)).any():
+            continue
+        for chunk in one.table.chunks([position]):
+            own = first + chunk.positions
+            if (found := np.isin(rows, own)).any():
+                yield one, found, chunk.columns[position].take(own.searchsorted(rows[found]))
+            if (first := first + chunk.span) > rows[-1]:
+                break
