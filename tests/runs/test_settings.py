@@ -70,7 +70,7 @@ def test_a_file_is_read_as_saved_and_flags_override_it(encoding, tmp_path):
         ("drivers = []", "at least one value"),
         ("drivers = 1\nDrivers = 2", "twice"),
         ("policies = 3", "give names"),
-        ("speed = [10, 20]", "give one value. Only drivers"),
+        ("speed = [10, 20]", "give one value, or compare several with --vary"),
     ],
 )
 def test_a_bad_file_is_named_with_its_fault(text, message, tmp_path):

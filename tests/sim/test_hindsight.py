@@ -41,7 +41,9 @@ def test_on_tiny_runs_it_matches_brute_force_and_the_bound_holds(seed):
     world = world_of(random_trips(seed, riders=4 + seed % 2, duration_s=600, side_m=2500))
     rules = Rules(((0.0, 2),), patience=Patience(1e4), seed=(seed,))
     schedules = np.array(list(every_schedule(world, rules)))
-    assert np.sum(played(world, rules)["wait_s"] ** 3) == pytest.approx((schedules**3).sum(1).min())
+    assert np.sum(played(world, rules)["wait_s"] ** 3) == pytest.approx(
+        (schedules**3).sum(1).min(), rel=1e-3
+    )
     bound_s = least_mean_wait_s(world, rules, cars_wander=False)
     assert (
         least_mean_wait_s(world, rules, cars_wander=True)

@@ -133,7 +133,8 @@ def check_speed(log, trips, travel, kind, options):
         least_s = np.linalg.norm(ends - starts, axis=1) / 30
     elif kind == "roads":
         # A car halted on the way stands on a road, which its position alone does not show.
-        on_the_way = legs["driver"].isin(legs["driver"][legs["state"] == "repositioning"])
+        last_drive = legs["state"].mask(legs["state"].isin(["idle", "off_shift"])).ffill()
+        on_the_way = (last_drive == "repositioning") | (last_drive.shift() == "repositioning")
         least_s, _ = travel.router.legs(travel.router.locate(starts), travel.router.locate(ends))
         least_s[on_the_way | (np.abs(ends - starts).sum(axis=1) < 1e-3)] = 0
     else:

@@ -75,10 +75,10 @@ def test_only_the_textbooks_dispatcher_knows_when_a_ride_will_end(rules, knows):
     assert seen(330) and (seen(330) != seen(480)) == knows
 
 
-def test_the_estimate_of_a_rides_end_is_the_median_of_those_that_last_so_long():
+def test_the_estimate_of_a_rides_end_is_the_median_of_those_that_last_so_long_plus_any_delay():
     noise, gone_s = 0.3, np.array([0.0, 200, 300, 900])
     durations = stats.fisk(np.pi / (noise * np.sqrt(3)), scale=300)
-    expected = durations.isf(durations.sf(gone_s) / 2)
+    expected = durations.isf(durations.sf(gone_s) / 2) + np.maximum(gone_s - 300, 0)
     assert likely_duration_s(np.full(4, 300.0), gone_s, noise) == pytest.approx(expected)
 
 
