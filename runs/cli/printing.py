@@ -104,9 +104,24 @@ def print_sizing(sizing: Sizing, as_json: bool) -> None:
     for policy, most in fleets.loc[fleets["drivers"].isna(), "measured_at_drivers"].items():
         click.echo(
             f"{policy} misses the target even with {most:,} drivers; its figures are for that "
-            "fleet. Loosen --target, or shorten --batch."
+            "fleet. Loosen --target, in which a bare number is seconds, or shorten --batch."
         )
+    saved = fleets["drivers_saved"].dropna()
+    for policy in saved.index[saved != 0]:
+        click.echo(_saving(fleets, policy, saved.index[saved == 0][0]))
     click.echo(f"\nResults are in {sizing.folder}")
+
+
+def _saving(fleets: pd.DataFrame, policy: str, baseline: str) -> str:
+    """A difference in cars is clear only if the two intervals lie apart."""
+    pair = fleets.loc[[policy, baseline]].sort_values("drivers")
+    saved = fleets["drivers_saved"][policy]
+    side = "smaller" if saved > 0 else "larger"
+    sentence = f"{marked(policy)}'s fleet is {abs(saved):,} {side} than {baseline}'s"
+    apart = pair["drivers_high"].iloc[0] < pair["drivers_low"].iloc[1]
+    if pd.notna(apart) and apart:
+        return f"{sentence}."
+    return f"{sentence}, but these runs cannot tell that from chance. Use more --seeds."
 
 
 def _cell(column: str) -> Callable[[Any], str]:

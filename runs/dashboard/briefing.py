@@ -36,8 +36,7 @@ def validation(view: View) -> list[str]:
 def _question(view: View) -> str:
     if validation(view):
         return "How well does the simulated city match what the data recorded?"
-    real = [policy for policy in view.looks if marked(policy) == policy]
-    others, questions = view.cases[1:], []
+    real, others, questions = view.real, view.cases[1:], []
     if len(real) > 1:
         names = f"{', '.join(real[:-1])} or {real[-1]}" if len(real) < 6 else f"of {len(real)}"
         questions.append(f"Which policy gives the shortest and fairest waits: {names}?")

@@ -5,8 +5,8 @@ from pathlib import PurePath
 
 import numpy as np
 
+from ..results.sentences import NAMES
 from ..results.statistics import unit_is_the_day
-from ..settings.policy_names import marked
 from .briefing import validation, what_if
 from .measures import counted, percent
 from .scores import Sweep
@@ -21,8 +21,7 @@ def headline(view: View) -> tuple[str, str]:
     if lines := validation(view):
         claim, _, evidence = lines[0].partition(". ")
         return claim, evidence
-    real = [policy for policy in view.looks if marked(policy) == policy]
-    if len(real) == 1 < len(view.cases) and view.results.summary["served"].any():
+    if len(real := view.real) == 1 < len(view.cases) and view.results.summary["served"].any():
         return what_if(view, real[0], view.cases[1] if view.case == view.cases[0] else view.case)
     claim, colon, evidence = _verdict(view).partition(": its ")
     if colon:
@@ -49,8 +48,8 @@ def _margins(view: View) -> str:
         return " to ".join(dict.fromkeys(ends))
 
     return (
-        f"Where {best} won, against {view.baseline}: p99 wait {span('wait_p99_s')}, mean wait "
-        f"{span('wait_mean_s')}, with {_most_unserved(view, best, cases)}."
+        f"Where {best} won, against {view.baseline}: {NAMES[view.tail]} {span(view.tail)}, "
+        f"mean wait {span('wait_mean_s')}, with {_most_unserved(view, best, cases)}."
     )
 
 
@@ -65,11 +64,11 @@ def _seen(view: View) -> str:
     if not lowest:
         return ""
     policy, count = lowest.most_common(1)[0]
-    start = f"In these runs {policy} had the lowest p99 wait"
+    start = f"In these runs {policy} had the lowest {NAMES[view.tail]}"
     if view.case:
         where = f"{count} of {len(view.cases)} settings"
         return f"{start} in {where}, with {_most_unserved(view, policy, view.cases)}."
-    tail = view.measure("wait_p99_s")
+    tail = view.measure(view.tail)
     own, theirs = (view.estimate(each, tail.metric).value for each in (policy, view.baseline))
     compared = policy != view.baseline and not np.isnan(theirs)
     against = f" against {view.baseline}'s {tail.text(theirs)}" if compared else ""

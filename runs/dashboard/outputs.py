@@ -42,6 +42,8 @@ def report(
         results = replace(results, settings=results.settings | {"group_by": names})
     paths = _draw(results, kinds, case, publish)
     write_tables(results)
+    for sentence in results.verdict.groups:
+        say(sentence)
     return paths
 
 

@@ -119,7 +119,8 @@ def html_report(view: View, *, publish: bool = False) -> str:
         changed=_changed_case(view),
         titles=titles,
         rows=rows,
-        groups=_group_tables(view),
+        groups=_group_tables(view, least=WELL_SAMPLED if publish else 0),
+        publish=publish,
         pictures=_pictures(view),
         maps=maps.page_maps(grid),
         dashes=_DASHES,
@@ -145,7 +146,7 @@ def _without_folders(text: object) -> str:
     return re.sub(r"(?<![\w.])(?:[A-Za-z]:)?[/\\](?:[^/\\,:\n]+[/\\])+", "", str(text))
 
 
-def _group_tables(view: View) -> dict[str, list[dict[str, Any]]]:
+def _group_tables(view: View, *, least: int) -> dict[str, list[dict[str, Any]]]:
     """For each grouping, a row for each group with each policy's figures. Zones go by wait."""
     if not len(view.results.groups):
         return {}
@@ -165,6 +166,7 @@ def _group_tables(view: View) -> dict[str, list[dict[str, Any]]]:
                 "worst_s": own["wait_mean_s"].iloc[0],
             }
             for group, own in table.groupby("group")
+            if own["riders"].max() >= least
         ]
         tables[str(by)] = sorted(
             rows, key=lambda row: (row["riders"] < WELL_SAMPLED, -row["worst_s"] * zones)

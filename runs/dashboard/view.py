@@ -114,10 +114,19 @@ class View:
     def finding(self) -> Finding:
         return next(each for each in self.results.verdict.findings if each.case == self.case)
 
+    @property
+    def real(self) -> list[str]:
+        """The policies that a service could run."""
+        return [policy for policy in self.looks if marked(policy) == policy]
+
+    @cached_property
+    def tail(self) -> str:
+        """The judged tail of waits that every case has."""
+        return self.results._pairing.tail(self.cases, self.real)
+
     def lowest_tail(self, case: str) -> str | None:
-        """The policy with the lowest p99 wait in a case, clear or not. None for a tie."""
-        real = [policy for policy in self.looks if marked(policy) == policy]
-        tails = pd.Series({p: self.estimate(p, "wait_p99_s", case).value for p in real})
+        """The policy with the lowest `tail` in a case, clear or not. None for a tie."""
+        tails = pd.Series({p: self.estimate(p, self.tail, case).value for p in self.real})
         lowest = tails.index[tails == tails.min()]
         return str(lowest[0]) if len(lowest) == 1 and tails.count() > 1 else None
 

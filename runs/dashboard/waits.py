@@ -132,7 +132,7 @@ def by_group(view: View, ax: Axes, by: str) -> None:
     shown = list(waits_s.index)
     if len(shown) > _MOST_GROUPS:
         shown = list(waits_s[view.policies[0]].nlargest(_MOST_GROUPS).index)
-        ax.set_title(f"Longest waits by {label(by, 20)}")
+        ax.set_title(f"Worst average waits by {label(by, 20)}")
     if not shown:
         say_instead(ax, "No group has riders enough")
         return

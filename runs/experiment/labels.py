@@ -25,7 +25,9 @@ def labelled(days: list[Day], data: TripData, keep: tuple[str, ...], notes: list
     if data.zones is not None:
         labels = data.zones_of(trips).join(labels)
         if outside := int(labels["origin_zone"].isna().sum()):
-            notes.append(f"{outside:,} of {len(trips):,} pickups around the window lie in no zone.")
+            note = f"{outside:,} of {len(trips):,} pickups around the window lie in no zone."
+            most = outside > len(trips) / 2
+            notes.append(f"Warning: {note} Are the zones of this city?" if most else note)
     ends = np.cumsum([len(day.trips) for day in days])
     parts = (labels[end - len(day.trips) : end] for day, end in zip(days, ends, strict=True))
     return [

@@ -1,6 +1,7 @@
 """Which stretches of the data an experiment simulates, and which it learns from."""
 
 import re
+import statistics
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -88,6 +89,13 @@ def read_days(data: TripData, settings: Settings, notes: list[str]) -> list[Day]
     for day in days:
         if day.riders.empty:
             raise SettingsError(_empty_window(data, day, settings))
+    usual = statistics.median(len(day.riders) for day in days)
+    notes += [
+        f"Warning: {day.label} has only {len(day.riders):,} requests, against a usual "
+        f"{usual:,.0f}, yet counts as much as any start. If data is missing there, leave it out."
+        for day in days
+        if len(day.riders) < usual / 3
+    ]
     return days
 
 
@@ -152,6 +160,8 @@ def _starts(text: str, data: TripData, settings: Settings, notes: list[str]) -> 
     ]
     if not ranged or not wanted:
         return wanted
+    if ":" not in text:
+        notes.append(f"The range {text} has no time of day, so each day starts at 00:00.")
     window, trips = pd.Timedelta(seconds=settings.duration - 1e-3), data.hourly
     empty = [start for start in wanted if not trips[start.floor("h") : start + window].sum()]
     if empty == wanted:
@@ -172,8 +182,8 @@ def _range(text: str) -> list[pd.Timestamp]:
             if len(days) and days[-1] == pd.Timestamp(f"{last} {last_clock or clock}"):
                 return list(days)
     raise SettingsError(
-        f"The start '{text}' is not a clear range. Give the first date, the last, and one time of "
-        'day, as in "2016-02-15..2016-02-19 10:00".'
+        f"The start '{text}' is not a clear range. Give the earlier date, the later, and one time "
+        'of day, as in "2016-02-15..2016-02-19 10:00".'
     )
 
 

@@ -101,6 +101,10 @@ class Geography:
             notes.append(f"Warning: {_some(stray)} of {path.name} match no zone, and are left out.")
         if len(lacking := self.fields.index[~wanted.isin(known.index)]):
             notes.append(f"{path.name} has no row for {_some(lacking, 'zone')}.")
+        notes += [
+            f"{path.name} has no {name} for {_some(known.index[known[name].isna()], 'zone')}."
+            for name in known.columns[known.isna().any()]
+        ]
         new = known.reindex(wanted).set_axis(self.fields.index)
         replaced = [
             name for name in self.fields.columns if name.lower() in set(map(str.lower, new.columns))

@@ -94,9 +94,10 @@ class Difference(NamedTuple):
 
     @property
     def units_needed(self) -> int | None:
-        """To be clear or negligible, if mean and spread stay as they are; None if over 1,000."""
+        """To be clear or negligible four times in five, at this mean and spread; at most 1,000."""
         size, units = abs(self.mean), np.arange(max(self.units + 1, FEWEST_UNITS), 1001.0)
-        half = _half_width(units, self.family) * self.by_unit.std(ddof=1)
+        luck = stdtrit(units - 1, 0.8) / np.sqrt(units)
+        half = (_half_width(units, self.family) + luck) * self.by_unit.std(ddof=1)
         enough = units[half <= max(size, self.margin - size)]
         return int(enough[0]) if len(enough) else None
 
@@ -127,6 +128,11 @@ class Pairing:
                 }
             for table, value in zip(self._figures[key].values(), values[row], strict=True):
                 table[start[row], seed[row]] = value
+        # A percentile that fell among the unserved is the worst of all, so it cannot be left out.
+        lacking = summary.reindex(columns=TAILS).isna()
+        for (case, policy), tails in lacking.groupby([summary["case"], summary["policy"]]):
+            for tail in tails.columns[tails.any()]:
+                self._figures[str(case), str(policy)][tail][:] = np.nan
         self._tails = values[:, [compared().index(tail) for tail in TAILS]]
 
     def policies(self, case: str) -> list[str]:

@@ -93,9 +93,12 @@ def _in_case(case: str, sentence: str) -> str:
 def _what_if(pairing: Pairing, policy: str, case: str, reference: str) -> str:
     metrics = dict.fromkeys([MEAN, pairing.tail([case, reference], [policy]), UNSERVED])
     changes = [pairing.between_cases(policy, case, reference, metric) for metric in metrics]
+    # Beside a clear answer, a few unserved riders more or less are not worth more runs.
+    asked = changes[:2] if any(each.clear for each in changes) else changes
+    instead = ", ".join(part for part in reference.split(", ") if part not in case.split(", "))
     return (
-        f"With {case} in place of {reference}, under {policy}: {'; '.join(map(told, changes))}."
-        + ("" if any(each.clear for each in changes) else what_would_tell(pairing, changes))
+        f"With {case} in place of {instead}, under {policy}: {'; '.join(map(told, changes))}."
+        + what_would_tell(pairing, asked)
     )
 
 
@@ -138,7 +141,10 @@ class _Contest:
             )
             lines.append(f"Of {yardstick}'s gain in the {NAMES[self._tail]}, {', '.join(shares)}.")
         if np.isfinite(bound_s := self.runs.get("wait_mean_bound_s", pd.Series(np.nan)).mean()):
-            lines.append(f"No policy that serves everybody has a mean wait below {bound_s:.0f} s.")
+            lines.append(
+                f"No policy that serves everybody has a mean wait below {bound_s:.0f} s: a lower "
+                "bound, which may be far from reachable."
+            )
         return lines
 
     def _headline(self) -> tuple[str | None, str]:
@@ -237,8 +243,8 @@ def _coverage(pairing: Pairing) -> str:
         )
     where = "one start" if starts == 1 else f"each of {starts} starts"
     return (
-        f"{level}. Their unit is the run ({seeds} seeds on {where}). Seeds vary the fleet, not "
-        f"the demand: to cover other days, give {FEWEST_UNITS} or more --start."
+        f"{level}. Their unit is the run ({seeds} seed{'s' * (seeds > 1)} on {where}). Seeds vary "
+        f"the fleet, not the demand: to cover other days, give {FEWEST_UNITS} or more --start."
     )
 
 

@@ -47,7 +47,7 @@ def sentences(
 def _told(table: pd.DataFrame, gaps: pd.DataFrame, baseline: str, names: dict[str, str]) -> str:
     if baseline not in gaps.index:
         return "fewer than two groups have riders enough to compare."
-    if not gaps["clear"].any():
+    if not gaps["beyond_chance"].any():
         return "no group waits longer than chance would explain."
 
     def name(group: str) -> str:
@@ -61,14 +61,22 @@ def _told(table: pd.DataFrame, gaps: pd.DataFrame, baseline: str, names: dict[st
             row["unserved_share"] >= 0.0005
         )
 
-    lead = baseline if gaps["clear"][baseline] else gaps["clear"].idxmax()
+    found = gaps["clear" if gaps["clear"].any() else "beyond_chance"]
+    lead = baseline if found[baseline] else str(found.idxmax())
     gap = gaps.loc[[lead]].iloc[0]
-    worst = gap["worst"]
-    parts = [
-        f"{name(worst)} is served worst. Under {marked(str(lead))} its mean wait is "
-        f"{waits(lead, worst)}, against {waits(lead, gap['best'])} in "
-        f"{name(gap['best'])}: a gap of {minutes(gap['low'])} to {minutes(gap['high'])}."
-    ]
+    worst, best = gap["worst"], gap["best"]
+    both = (
+        f"Under {marked(lead)} its mean wait is {waits(lead, worst)}, against "
+        f"{waits(lead, best)} in {name(best)}"
+    )
+    if not gap["clear"]:
+        return f"{name(worst)} may be served worst. {both}, but the runs are too few to be sure."
+    # A clear gap is above zero, however it rounds.
+    size = f"{minutes(max(gap['low'], 1))} to {minutes(gap['high'])}"
+    counting = ", counting those who gave up" * bool(
+        table.loc[lead].loc[[worst, best], "unserved_share"].any()
+    )
+    parts = [f"{name(worst)} is served worst. {both}: a gap of {size}{counting}."]
     for policy, row in gaps.drop(lead).iterrows():
         change = "shows no clear change"
         if row["change_clear"]:

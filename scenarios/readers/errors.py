@@ -46,6 +46,7 @@ def _sentence(fault: Mapping[str, Any], model_class: type[BaseModel]) -> str:
     if fault["type"] == "missing":
         return f"The setting '{key}' is missing."
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = "give on or off" if fault["type"] == "bool_parsing" else reason
     reason = reason if reason.endswith((".", "?")) else f"{reason}."
     if not key:
         return str(reason)

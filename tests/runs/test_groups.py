@@ -12,6 +12,7 @@ from hailsim.policies import greedy
 from hailsim.runs import SettingsError, load_results, report
 from hailsim.runs.results.geography import Geography
 from hailsim.runs.results.groups import Groups
+from hailsim.runs.results.who_waits import sentences
 from hailsim.scenarios import DataError
 
 BORDER = PLANE.lat + 0.004
@@ -167,3 +168,41 @@ def test_a_zone_table_that_leaves_a_doubt_is_refused(table, cure, trips, tmp_pat
     zones = {"zones": save_zones(tmp_path, BORDER, PLANE.lon), "zone_table": tmp_path / "table.csv"}
     done = command("compare", tmp_path / "trips.csv", *flags(**zones, out=tmp_path / "out"))
     assert done.exit_code == 1 and cure in done.stderr
+
+
+def test_a_zones_figure_is_tested_against_shuffled_zones():
+    rng = np.random.default_rng(0)
+    zones = pd.Index([str(zone) for zone in range(60)])
+    own_s, of_rider = rng.normal(300, 60, 60), rng.integers(60, size=3000)
+    riders = pd.DataFrame(
+        {"origin_zone": zones[of_rider], "wait_s": own_s[of_rider] + rng.normal(0, 30, 3000)}
+    ).assign(counted=True, requested_s=0.0, cancelled_s=np.nan)
+    runs = pd.DataFrame([{"run": "a", "policy": "p", "seed": 0, "start": "2024-01-01", "case": ""}])
+
+    def clear(income):
+        geography = Geography(pd.DataFrame({"income": income}, zones))
+        return Groups(runs, lambda _: riders, ["income"], geography).gaps("p")["clear"].item()
+
+    assert clear(-own_s)
+    assert np.mean([clear(rng.permutation(own_s)) for _ in range(60)]) <= 0.1
+
+
+def test_a_gap_that_few_days_cannot_confirm_is_not_called_chance():
+    starts = ["2024-01-01", "2024-01-02", "2024-01-03"]
+    runs = pd.DataFrame({"run": starts, "start": starts}).assign(policy="p", seed=0, case="")
+    far_s = dict(zip(starts, [120.0, 300.0, 900.0], strict=True))
+
+    def riders(run):
+        table = pd.DataFrame({"side": ["near", "far"] * 50, "wait_s": [100.0, far_s[run]] * 50})
+        return table.assign(counted=True, requested_s=0.0, cancelled_s=np.nan)
+
+    groups = Groups(runs, riders, ["side"], Geography())
+    (told,) = sentences(groups.table(), groups.gaps("p"), "p", {})
+    assert told.startswith("By side: far may be served worst") and "too few to be sure" in told
+
+
+def test_a_published_report_names_no_small_group(trips, tmp_path):
+    trips.loc[300, "Kind"] = "the only one"
+    results = grouped(trips, tmp_path, seeds=1, keep="Kind", group_by="kind")
+    assert "the only one" in report(results)[-1].read_text()
+    assert "the only one" not in report(results, publish=True)[-1].read_text()

@@ -1,12 +1,14 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers.experiments import SMALL, command, flags, save_trips, small_compare
 from helpers.worlds import trips_at
 
 from hailsim.runs import SettingsError, size
-from hailsim.runs.sizing import parse_target, smallest
+from hailsim.runs.cli.printing import print_sizing
+from hailsim.runs.sizing import Sizing, parse_target, smallest
 
 
 @pytest.mark.parametrize("guess", [1, 7, 50, 500])
@@ -91,3 +93,16 @@ def test_a_fleet_that_follows_the_day_is_sized_by_its_peak(tmp_path):
 def test_a_bad_target_is_refused_before_the_trips_are_read(tmp_path):
     with pytest.raises(SettingsError, match="as in p95=5m"):
         size(tmp_path / "no such file.csv", target="p97=5m")
+
+
+@pytest.mark.parametrize(("high", "clear"), [(94, True), (97, False), (None, False)])
+def test_a_saving_is_clear_only_if_the_intervals_lie_apart(high, clear, tmp_path, capsys):
+    fleets = pd.DataFrame(
+        {"drivers": [100, 90], "drivers_saved": [0, 10], "drivers_low": [95, 85]}
+        | {"drivers_high": [105, high], "measured_at_drivers": [100, 90]},
+        dtype="Int64",
+    ).assign(policy=["greedy", "fair"], forecast="history")
+    print_sizing(Sizing(tmp_path, {"wait_p95_s": 300}, fleets, fleets), as_json=False)
+    told = capsys.readouterr().out
+    assert "fair's fleet is 10 smaller than greedy's" in told
+    assert ("cannot tell" not in told) == clear

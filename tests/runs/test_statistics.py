@@ -157,7 +157,7 @@ def test_real_runs_show_a_planted_difference_and_none_between_twins(tmp_path):
     [
         ({"effects": (0, -100)}, "p1 gave the fairest waits"),
         ({"effects": (0, 100)}, "p0 gave the fairest waits"),
-        ({"effects": (0, 10)}, "No clear difference"),
+        ({"effects": (0, 10), "starts": 3, "day_noise": 20}, "No clear difference"),
         ({"effects": (0, 0), "seeds": 30}, "No real difference"),
         ({"effects": (0, -100), "seeds": 2}, "Too few runs to tell"),
         ({"effects": (0,)}, "nothing to compare"),
@@ -193,3 +193,10 @@ def test_an_overloaded_fleet_gets_both_warnings_and_an_ample_one_neither(tmp_pat
     assert all(warning.startswith("With drivers=4:") for warning in warnings)
     assert any("tsrmb fell back" in warning for warning in warnings)
     assert any("queue was still growing" in warning for warning in warnings)
+
+
+def test_a_run_whose_percentile_falls_among_the_unserved_is_not_left_out():
+    summary = as_cases(summary_of(np.random.default_rng(0), seeds=4))
+    summary.loc[1, "wait_p99_all_s"] = np.nan
+    differences = Pairing(summary).what_ifs("fleet=p0").set_index("metric")["difference"]
+    assert np.isnan(differences["wait_p99_all_s"]) and np.isfinite(differences["wait_mean_s"])

@@ -162,3 +162,14 @@ def test_the_percentiles_of_all_riders_rank_the_unserved_last(tmp_path):
             assert run[f"wait_p{percent}_all_s"] == pytest.approx(
                 plain if plain < 1e6 else np.nan, nan_ok=True
             )
+
+
+def test_a_day_with_far_fewer_trips_than_the_others_is_named(tmp_path, capsys):
+    days = [
+        random_trips(back, count, start=START - pd.Timedelta(days=back))
+        for back, count in enumerate([300, 30, 300])
+    ]
+    starts = f"{START - pd.Timedelta(days=2):%Y-%m-%d}..{START}"
+    small_compare(pd.concat(days), tmp_path, start=starts, policies="greedy", seeds=1)
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "has only" in line]
+    assert f"{START - pd.Timedelta(days=1):%Y-%m-%d}" in warning
