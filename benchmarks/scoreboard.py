@@ -51,6 +51,13 @@ CITIES = {
     "Manhattan Sunday": City(
         "manhattan", "2016-02-21 10:00", "2016-02-14 10:00", "1h", (3000, 4000, 5500)
     ),
+    "San Francisco week": City(
+        "san-francisco/trips.parquet",
+        "2008-06-02..2008-06-06 04:00",
+        "2008-05-27..2008-05-30 04:00",
+        "24h",
+        (250, 350, 500),
+    ),
 }
 DAYS, WORLDS, FLEETS = [*CITIES][:3], ("real", "textbook"), ("short", "usual", "ample")
 
@@ -79,8 +86,8 @@ TABLES = {
         for city, world in product(["Manhattan hour", "Manhattan Sunday"], WORLDS)
     ],
     "levers": [
-        Regime(city, "real", "greedy,fair", seeds=2, options=options)
-        for city in (*DAYS[:2], "Manhattan hour")
+        Regime(city, "real", "greedy,fair", seeds=seeds, options=options)
+        for city, seeds in [("San Francisco week", 1), ("Austin", 2), ("Manhattan hour", 2)]
         for options in ({"chain": "2m"}, {"chain": "2m", "rebalance": True})
     ],
     "others": [

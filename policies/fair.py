@@ -16,6 +16,9 @@ from .outlook import Demand, Near, cars_within, horizon_s, near, pooled
 _APART = 0.075
 # A forecast rider's weight, and their charge in usual waits for going without, by that trust.
 _WEIGHT, _WITHOUT = (0.28, 0.9), (1.5, 6.5)
+# Cars are scarce by how much longer a forecast rider would wait without the busy ones. Where those
+# add nothing, the cars on offer are plenty, and the forecast keeps only this share of its weight.
+_SCARCE, _WEIGHT_IF_PLENTY = (1.02, 1.12), 0.2
 # The fleet is short by the riders for each car within the horizon, if also by those on offer now.
 _LOAD, _QUEUE = (1.05, 1.35), (0.2, 0.8)
 # The most riders that are planned for each car, by that queue.
@@ -42,6 +45,8 @@ class _Scales(NamedTuple):
     """The wait that a forecast rider would have for the best car."""
     trust: float
     """In the forecast, from 0 to 1."""
+    scarce: float
+    """From 0, with a car on offer near everybody, to 1."""
     short: float
     """From 0, with cars enough, to 1."""
     hold: float
@@ -83,10 +88,12 @@ def fair(batch: Batch, *, power: float = 3.0) -> Pairs:
     choices = near(batch, cars, riders, far=_FAR_CARS)
     wait_s = batch.interval_s / 2 + choices.late_s[waiting:].clip(0) + choices.drive_s[waiting:]
     usual_s = wait_s.min(axis=1).mean()
+    on_offer_s = wait_s.min(axis=1, where=choices.cars[waiting:] < offered, initial=np.inf).mean()
     scales = _Scales(
         power,
         usual_s,
         trust=1 / (1 + min(apart_m / (_APART * choices.speed * within_s or 1), 1e3) ** 4),
+        scarce=_along(_SCARCE, on_offer_s / usual_s) if len(cars.free_s) > offered else 1.0,
         short=_along(_LOAD, len(riders.due_s) / len(cars.free_s)) * queue,
         hold=_along(_BATCHES_TO_HOLD, usual_s / batch.interval_s),
     )
@@ -148,8 +155,8 @@ def _coming(batch: Batch, choices: Near, wait_s: Floats, scales: _Scales) -> Opt
     """A forecast rider may take any of the cars nearby."""
     coming = slice(len(batch.riders), None)
     drive_s, standing_s = choices.drive_s[coming], (-choices.late_s[coming]).clip(0)
-    weights = _between(*_WEIGHT, scales.trust), _between(*_WEIGHT_IF_SHORT, scales.hold)
-    weight = _between(*weights, scales.short)
+    usual = _between(*_WEIGHT, scales.trust) * _between(_WEIGHT_IF_PLENTY, 1, scales.scarce)
+    weight = _between(usual, _between(*_WEIGHT_IF_SHORT, scales.hold), scales.short)
     without = _between(_between(*_WITHOUT, scales.trust), _WITHOUT_IF_SHORT, scales.short)
     return Options(
         choices.cars[coming],

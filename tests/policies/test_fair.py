@@ -78,6 +78,13 @@ def test_fair_holds_back_the_only_driver_near_a_forecast_rider():
     assert batch.hedge == "full"
 
 
+@pytest.mark.parametrize(("busy_at", "held"), [(9000.0, False), (3000.0, True)])
+def test_fair_hedges_little_where_the_busy_cars_would_add_nothing(busy_at, held):
+    batch = on_line([0], [100, -110, 2900], [120, 3000])
+    batch.incoming = lambda: (np.array([[busy_at, 0]]), np.array([10.0]))
+    assert pairs(fair(batch)) == {0: int(held)}
+
+
 @pytest.mark.parametrize(
     ("riders", "scenarios", "hedge"),
     [([0], [], "fallback"), ([0], [[]], "fallback"), ([0, 1, 2], [range(900, 920)], "thinned")],
