@@ -10,8 +10,8 @@ from .matching import Options, cheapest, prepare_sparse
 from .myopic import check_power, convex, least_convex, raised
 from .outlook import Demand, Near, cars_within, horizon_s, near, pooled
 
-# All are ratios, chosen on other days than those that docs/policies.md reports. A pair gives the
-# two ends of a sliding scale.
+# All are ratios; docs/policies.md says on which days they were tuned. A pair gives the two ends of
+# a sliding scale.
 # A forecast is half trusted when its riders lie this share of the horizon's drive apart.
 _APART = 0.075
 # A forecast rider's weight, and their charge in usual waits for going without, by that trust.

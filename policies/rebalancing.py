@@ -8,7 +8,7 @@ from .batch import Batch, Floats, Indices
 from .matching import Options, cheapest, nearest_of, prepare_sparse
 from .outlook import Cars, Demand, cars_within, near, pooled
 
-# Tuned on other days than those that docs/policies.md reports, but for Austin's only one.
+# docs/policies.md says on which days these were tuned.
 # Each decision samples the forecast anew. Short batches must not multiply that noise.
 _EVERY_S = 60.0
 # Futures are drawn from a longer stretch of the forecast, which knows more places.
