@@ -1,8 +1,8 @@
 """How long riders waited: the distribution, its tail, its inequality, and its course in time."""
 
-import textwrap
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -143,13 +143,10 @@ def by_group(view: View, ax: Axes, by: str) -> None:
         ax.bar(places, waits_s[policy] / unit.seconds, width, color=view.looks[policy].colour)
     names = view.results._geography.names if by.lower() == "zone" else {}
     letters = int(ax.bbox.width / ax.figure.dpi * 13 / len(shown))
-    ticks = [
-        textwrap.wrap(
-            names.get(group, group).partition(" (")[0], letters, max_lines=2, placeholder="…"
-        )
-        for group in shown
-    ]
-    ax.set_xticks(range(len(shown)), ["\n".join(map(label, lines)) for lines in ticks], size=8)
+    ticks = [label(names.get(group, group).partition(" (")[0], 18) for group in shown]
+    slant: dict[str, Any] = {"rotation": 18, "ha": "right", "rotation_mode": "anchor"}
+    crowded = max(map(len, ticks)) > letters
+    ax.set_xticks(range(len(shown)), ticks, size=8, **(slant if crowded else {}))
     ax.set_ylabel(f"Wait ({unit.name})")
     ax.grid(axis="x", visible=False)
     from_zero(ax, np.nan_to_num(waits_s.max().max()) / unit.seconds)

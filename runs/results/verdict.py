@@ -130,7 +130,8 @@ class _Contest:
         return Finding(case, *self._headline(), tuple(details))
 
     def _against_baseline(self, policy: str, mark: str = "") -> str:
-        changes = (told(self._change(policy, metric)) for metric in (self._tail, MEAN))
+        changes = [told(self._change(policy, metric)) for metric in (self._tail, MEAN)]
+        changes += [self._lost(policy)] if self._abandons(policy, self._baseline) else []
         return f"{policy}{mark} against {self._baseline}: {'; '.join(changes)}."
 
     def _measured_by(self, yardstick: str) -> list[str]:
