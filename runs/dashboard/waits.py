@@ -143,8 +143,8 @@ def by_group(view: View, ax: Axes, by: str) -> None:
         ax.bar(places, waits_s[policy] / unit.seconds, width, color=view.looks[policy].colour)
     names = view.results._geography.names if by.lower() == "zone" else {}
     letters = int(ax.bbox.width / ax.figure.dpi * 13 / len(shown))
-    ticks = [label(names.get(group, group).partition(" (")[0], 18) for group in shown]
-    slant: dict[str, Any] = {"rotation": 18, "ha": "right", "rotation_mode": "anchor"}
+    ticks = [label(names.get(group, group).partition(" (")[0], 20) for group in shown]
+    slant: dict[str, Any] = {"rotation": 14, "ha": "right", "rotation_mode": "anchor"}
     crowded = max(map(len, ticks)) > letters
     ax.set_xticks(range(len(shown)), ticks, size=8, **(slant if crowded else {}))
     ax.set_ylabel(f"Wait ({unit.name})")
