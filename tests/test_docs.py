@@ -58,5 +58,6 @@ def test_the_tables_follow_the_declarations(page):
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.toml")), ids=lambda file: file.name)
 def test_the_example_settings_run(file, tmp_path):
-    results = compare(config=file, duration="10m", seeds=1, dashboards=False, out=tmp_path)
+    brief = {"duration": "10m", "lead_in": "5m", "seeds": 1}
+    results = compare(config=file, **brief, dashboards=False, out=tmp_path)
     assert results.summary["served"].min() > 0

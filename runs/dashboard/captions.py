@@ -40,6 +40,8 @@ def _margins(view: View) -> str:
         return ""
     cases = [each.case for each in findings if each.winner == best]
 
+    tail = view.results._pairing.tail(cases, view.real)
+
     def span(metric: str) -> str:
         estimates = sorted(
             (view.estimate(best, metric, c) for c in cases), key=lambda e: e.relative
@@ -48,7 +50,7 @@ def _margins(view: View) -> str:
         return " to ".join(dict.fromkeys(ends))
 
     return (
-        f"Where {best} won, against {view.baseline}: {NAMES[view.tail]} {span(view.tail)}, "
+        f"Where {best} won, against {view.baseline}: {NAMES[tail]} {span(tail)}, "
         f"mean wait {span('wait_mean_s')}, with {_most_unserved(view, best, cases)}."
     )
 

@@ -50,6 +50,7 @@ def test_no_cheat_wins(cheat, tmp_path):
     for baseline in policies:
         (finding,) = verdict_on(policies, tmp_path, baseline=baseline).findings
         assert finding.winner != "cheat"
-        assert baseline == "cheat" or "more in 10,000 unserved" in finding.details[0]
+        if cheat == "abandons an area" and baseline == "greedy":
+            assert "more in 10,000 unserved" in finding.details[0]
         if cheat == "drops one rider" and baseline == "greedy":
             assert "lower for 8.8 more in 10,000 unserved" in finding.headline

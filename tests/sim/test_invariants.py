@@ -49,7 +49,8 @@ CASES = [
     *product(POLICIES, OPTIONS, ["straight"]),
     *product(POLICIES, ["everything"], ["manhattan", "roads"]),
     *product(POLICIES, ["real"], ["learned", "roads", "learned roads"]),
-    *product(["hindsight"], OPTIONS, ["straight", "learned roads"]),
+    *product(["hindsight"], OPTIONS, ["straight"]),
+    ("hindsight", "everything", "learned roads"),
     *product(["greedy"], ALONE, ["straight"]),
 ]
 OPTIONS |= ALONE

@@ -110,7 +110,8 @@ def test_the_headline_claims_no_more_than_the_verdict(stored):
     assert captions.headline(View(stored("nobody")))[0].startswith("No rider was served")
     claim, evidence = captions.headline(View(stored("sweep")))
     assert claim.startswith(("No ", "Too few")) and "fairest" not in evidence
-    assert re.search(r"lowest p99 wait in \d of 6 settings, with .*% unserved", evidence)
+    # So many go unserved in this sweep that no percentile is judged.
+    assert re.search(r"lowest unserved share in \d of 6 settings, with .*% unserved", evidence)
 
 
 def test_a_sweep_says_by_how_much_its_winner_won(trips, settings, tmp_path):
