@@ -51,14 +51,10 @@ CITIES = {
     "Manhattan Sunday": City(
         "manhattan", "2016-02-21 10:00", "2016-02-14 10:00", "1h", (3000, 4000, 5500)
     ),
-    "San Francisco week": City(
-        "san-francisco/trips.parquet",
-        "2008-06-02..2008-06-06 04:00",
-        "2008-05-27..2008-05-30 04:00",
-        "24h",
-        (250, 350, 500),
-    ),
 }
+CITIES["San Francisco week"] = CITIES["San Francisco"]._replace(
+    start="2008-06-02..2008-06-06 04:00", tuning_start="2008-05-27..2008-05-30 04:00"
+)
 DAYS, WORLDS, FLEETS = [*CITIES][:3], ("real", "textbook"), ("short", "usual", "ample")
 
 

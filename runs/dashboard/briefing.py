@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ..results.results import VALIDATION_FILE
 from ..results.statistics import MEAN, UNSERVED, Difference
 from ..results.who_waits import minutes
-from ..settings.policy_names import marked
 from .maps import WaitGrid
 from .measures import counted
 from .view import View
@@ -101,14 +100,10 @@ def _who(view: View, grid: WaitGrid) -> list[str]:
         own = [line for line in told if not view.case or f", with {view.case}: " in line]
         return own[:1]
     rival = view.finding.winner if view.finding.winner != view.baseline else None
-    rival = rival or next(
-        (
-            p
-            for p in view.policies[::-1]
-            if p != view.baseline == marked(view.baseline) and marked(p) == p
-        ),
-        None,
-    )
+    if not rival and view.baseline in view.real:
+        rival = next(
+            (p for p in view.policies[::-1] if p != view.baseline and p in view.real), None
+        )
     kind = "zones" if grid.zoned else "areas"
     if (
         rival

@@ -102,7 +102,7 @@ def html_report(view: View, *, publish: bool = False) -> str:
         (policy, case)
         for case in others
         for policy in results._pairing.policies(case)
-        if marked(policy) == policy
+        if policy in view.real
     ]
     return environment.from_string(_asset("report.html")).render(
         view=view,

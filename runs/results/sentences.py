@@ -36,10 +36,10 @@ def told(change: Difference) -> str:
         return f"{name} unknown"
     if change.units < FEWEST_UNITS:
         return f"{name} {amount(change, change.mean)}, too few runs to tell"
-    low, high = (amount(change, end, unit=False) for end in (change.low, change.high))
-    unclear = "no real difference" if change.negligible else "no clear difference"
     if not change.by_unit.any():
         return f"{name} the same"
+    low, high = (amount(change, end, unit=False) for end in (change.low, change.high))
+    unclear = "no real difference" if change.negligible else "no clear difference"
     figures = f"{amount(change, change.mean)}, interval {low} to {high}"
     return f"{name} {by(change) if change.clear else unclear} ({figures})"
 

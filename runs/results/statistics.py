@@ -121,19 +121,18 @@ class Pairing:
         (start, starts), (seed, seeds) = summary["start"].factorize(), summary["seed"].factorize()
         values = summary.reindex(columns=compared()).to_numpy(float)
         self._figures: dict[tuple[str, str], dict[str, Floats]] = {}
-        for row, key in enumerate(zip(summary["case"], summary["policy"], strict=True)):
+        keys = list(zip(summary["case"], summary["policy"], strict=True))
+        for row, key in enumerate(keys):
             if key not in self._figures:
                 self._figures[key] = {
                     m: np.full((len(starts), len(seeds)), np.nan) for m in compared()
                 }
             for table, value in zip(self._figures[key].values(), values[row], strict=True):
                 table[start[row], seed[row]] = value
-        # A percentile that fell among the unserved is the worst of all, so it cannot be left out.
-        lacking = summary.reindex(columns=TAILS).isna()
-        for (case, policy), tails in lacking.groupby([summary["case"], summary["policy"]]):
-            for tail in tails.columns[tails.any()]:
-                self._figures[str(case), str(policy)][tail][:] = np.nan
         self._tails = values[:, [compared().index(tail) for tail in TAILS]]
+        # A percentile that fell among the unserved is the worst of all, so it cannot be left out.
+        for row, tail in np.argwhere(np.isnan(self._tails)):
+            self._figures[keys[row]][TAILS[tail]][:] = np.nan
 
     def policies(self, case: str) -> list[str]:
         return [policy for own, policy in self._figures if own == case]
