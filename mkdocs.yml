@@ -57,6 +57,7 @@ nav:
       - settings.md
       - data.md
       - travel.md
+      - roads.md
       - outputs.md
       - dashboards.md
       - api.md
