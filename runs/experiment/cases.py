@@ -12,13 +12,13 @@ from ...scenarios.cache import digest
 from ...scenarios.readers.inputs import TripSource
 from ...sim import limits
 from ...sim.world import Rules, Shifts, World
+from ..execution.disk_cache import read_once
 from ..settings import what_ifs
 from ..settings.errors import SettingsError
 from ..settings.model import SWEEPS, Settings
 from ..settings.policy_names import YARDSTICK
 from . import plugins
 from .labels import labelled
-from .remembering import read_once
 from .run import Run
 from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied, within
 from .travel import fit_travel

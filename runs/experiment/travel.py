@@ -10,8 +10,8 @@ from ...scenarios.readers.plane import Plane
 from ...scenarios.travel import FittedTravel, build_travel
 from ...scenarios.travel.build import FEWEST_TO_LEARN_FROM
 from ...scenarios.travel.calibration import thinned
+from ..execution.disk_cache import cached
 from ..settings.model import BUILT_IN_TRAVEL, Settings
-from .remembering import remembered
 from .windows import MARGIN_S, Day
 
 _ENOUGH_FOR_A_SPEED, _ENOUGH_TO_LEARN_FROM = 30, 50
@@ -78,7 +78,7 @@ def fit_travel(
             pd.util.hash_pandas_object(each).to_numpy().tobytes() for each in (taught, unseen)
         )
         terms = {name: value for name, value in build.keywords.items() if name != "check"}
-        fitted = remembered([*tables, repr((build.args[0], terms))], build)
+        fitted = cached([*tables, repr((build.args[0], terms))], build)
     else:
         fitted = build()
     fitted.notes[:0] = notes

@@ -7,7 +7,7 @@ import pytest
 from helpers.experiments import figures, save_trips, save_zones, small_compare
 from helpers.roads import PLANE
 
-from hailsim.runs.experiment import remembering, travel
+from hailsim.runs.execution import disk_cache, travel
 
 
 @pytest.fixture
@@ -20,8 +20,8 @@ def work(tmp_path, monkeypatch):
         monkeypatch.setattr(module, name, lambda *a, **k: done.append(name) or real(*a, **k))
 
     monkeypatch.setenv("HAILSIM_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(remembering, "WORTH_S", 0)
-    counting(remembering, "read_trips")
+    monkeypatch.setattr(disk_cache, "WORTH_S", 0)
+    counting(disk_cache, "read_trips")
     counting(travel, "build_travel")
     return done
 
@@ -68,11 +68,11 @@ def test_a_damaged_or_unwritable_cache_costs_only_time(work, tmp_path, monkeypat
 
 
 def test_what_was_used_longest_ago_makes_room(work, monkeypatch):
-    monkeypatch.setattr(remembering, "MOST_BYTES", 2500)
+    monkeypatch.setattr(disk_cache, "MOST_BYTES", 2500)
     made = []
     for age, key in enumerate("abacab"):
-        remembering.remembered([key], lambda key=key: made.append(key) or bytes(1000))
-        for entry in remembering.cache_folder("work").iterdir():  # Clocks may be coarse.
+        disk_cache.cached([key], lambda key=key: made.append(key) or bytes(1000))
+        for entry in disk_cache.cache_folder("work").iterdir():  # Clocks may be coarse.
             if entry.stat().st_mtime > 100:
                 os.utime(entry, (age, age))
     assert "".join(made) == "abcb"

@@ -23,7 +23,7 @@ from ...scenarios.readers.downloads import local_path
 from ...scenarios.readers.files import find_sources
 from ...scenarios.readers.inputs import TripSource
 from ...scenarios.readers.options import ReadOptions
-from .run import own_source
+from ..experiment.run import own_source
 
 Value = TypeVar("Value")
 
@@ -45,7 +45,7 @@ def read_once(trips: Sequence[TripSource] | None, options: ReadOptions) -> TripD
     files |= dict.fromkeys(_with_sidecars(zones) if zones else ())
     given = {name: getattr(options, name) for name in ReadOptions.model_fields}
     key = [repr((paths, given)), *(f"{file} {_content(file)}" for file in files)]
-    return remembered(key, lambda: read_trips(paths or synthetic_city(), options))
+    return cached(key, lambda: read_trips(paths or synthetic_city(), options))
 
 
 def _with_sidecars(path: Path) -> Iterator[Path]:
@@ -61,7 +61,7 @@ def _content(file: Path) -> str:
     return ""  # The reader will say what is wrong with it.
 
 
-def remembered(key: Sequence[str | bytes], make: Callable[[], Value]) -> Value:
+def cached(key: Sequence[str | bytes], make: Callable[[], Value]) -> Value:
     """What `make` gave for this key before, or gives now. No fault of the cache is an error."""
     libraries = (version(name) for name in ("numpy", "pandas", "pyarrow", "scipy"))
     entry = cache_folder("work") / digest(own_source(), *libraries, *key)

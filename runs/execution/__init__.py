@@ -1,0 +1,1 @@
+"""Carrying out runs: their names, the workers and the disk cache."""
