@@ -13,6 +13,7 @@ import pandas as pd
 
 from ...scenarios.cache import digest
 from ...scenarios.console import say
+from ...scenarios.notes import WarningNote
 from ...scenarios.readers.inputs import TripSource, as_parquet
 from ...scenarios.readers.plane import Floats
 from ...scenarios.travel import Travel
@@ -98,13 +99,15 @@ class Experiment:
             geography = geography.joined(settings.zone_table, notes)
         for grouping in settings.group_by:  # A wrong name is refused before anything is simulated.
             source_of(grouping, geography, world.requests.labels.columns.difference(ZONES))
+        assumed = [*data.assumed, *dict.fromkeys(notes)]
         inputs = {
             "synthetic": synthetic,
             "files": [str(file) for file in data.files],
             "rows": data.rows,
             "trips": data.trips,
             "dropped": dict(data.dropped),
-            "assumed": [*data.assumed, *dict.fromkeys(notes)],
+            "assumed": assumed,
+            "warnings": [note.message for note in assumed if isinstance(note, WarningNote)],
         }
         if config and (file := Path(config).expanduser().with_name(VALIDATION_FILE)).is_file():
             inputs["validated"] = file.read_text(encoding="utf-8").partition("\n")[0]

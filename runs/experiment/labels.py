@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...scenarios import TripData
 from ...scenarios.demand import LABEL
+from ...scenarios.notes import WarningNote
 from ...sim.log import RIDER_COLUMNS
 from ..settings.errors import SettingsError
 from ..settings.model import Settings
@@ -30,7 +31,7 @@ def labelled(days: list[Day], data: TripData, settings: Settings, notes: list[st
         if outside := int(labels["origin_zone"].isna().sum()):
             note = f"{outside:,} of {len(trips):,} pickups around the window lie in no zone."
             most = outside > len(trips) / 2
-            notes.append(f"Warning: {note} Are the zones of this city?" if most else note)
+            notes.append(WarningNote(f"{note} Are the zones of this city?") if most else note)
     labels = labels.add_prefix(LABEL).join(traits(trips, data, settings, notes))
     ends = np.cumsum([len(day.trips) for day in days])
     parts = (labels[end - len(day.trips) : end] for day, end in zip(days, ends, strict=True))
