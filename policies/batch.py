@@ -1,7 +1,8 @@
 """What a policy sees: one batch of waiting riders and offered drivers."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, Self
 
@@ -27,6 +28,8 @@ SciPy's solver raises when `inf` leaves no full matching. The engine leaves it u
 
 # Stands for a column that a batch built by hand leaves out.
 _left_out: Callable[[], Any] = partial(np.empty, 0)
+_RIDER_COLUMNS = ("riders", "waited_s", "rider_ids", "destinations", "ride_s")
+_DRIVER_COLUMNS = ("drivers", "ready_s", "driver_ids", "idle_s", "paid_s")
 
 
 class Candidates(NamedTuple):
@@ -101,25 +104,73 @@ class Batch:
     """Set by a policy that looks ahead, for the log: how much of the forecast it could use."""
     guarantee: str | None = field(default=None, init=False)
     """Set by a policy, for the log: the bound that holds for this decision, if any."""
+    fallback_reason: str | None = field(default=None, init=False)
+    """Set by `fall_back`, for the log."""
 
     def __post_init__(self) -> None:
-        # A batch that is built or cut down by hand need not give these.
+        """Fill in the columns that a batch built by hand leaves out."""
         riders, drivers = len(self.riders), len(self.drivers)
-        for name, count, fill in (
+        defaults: list[tuple[str, int, Callable[[int], Any]]] = [
             ("rider_ids", riders, np.arange),
             ("driver_ids", drivers, np.arange),
-            ("destinations", riders, lambda _: np.array(self.riders)),
+            ("destinations", riders, lambda _count: np.array(self.riders)),
             ("ride_s", riders, np.zeros),
             ("idle_s", drivers, np.zeros),
             ("paid_s", drivers, np.zeros),
-        ):
-            if len(getattr(self, name)) != count:
-                setattr(self, name, fill(count))
-        self.needs = {
+        ]
+        misfits = []
+        for name, count, default in defaults:
+            length = len(getattr(self, name))
+            if length != count:
+                setattr(self, name, default(count))
+            if length not in (0, count):
+                misfits.append(name)
+        fitting = {
             name: flags
             for name, flags in self.needs.items()
             if (len(flags), len(self.features[name])) == (riders, drivers)
         }
+        if len(fitting) < len(self.needs):
+            misfits.append("needs")
+        self.needs = fitting
+        if misfits:
+            warnings.warn(
+                f"This batch has {riders} riders and {drivers} drivers, so the given "
+                f"{', '.join(misfits)} do not fit and are reset. To take a part of a batch with "
+                "all its columns, call batch.subset(riders, drivers).",
+                stacklevel=3,
+            )
+
+    def subset(self, riders: ArrayLike | None = None, drivers: ArrayLike | None = None) -> Self:
+        """A batch of some of the riders and drivers, given as indices or as a mask. None is all.
+
+        Ids, needs and barred pairs carry over. The forecast and `incoming` stay those of the whole
+        city. The part has no `routes`, and its answers are indices into the part.
+        """
+        rows, columns = _chosen(riders, len(self.riders)), _chosen(drivers, len(self.drivers))
+        cut: dict[str, Any] = {name: getattr(self, name)[rows] for name in _RIDER_COLUMNS}
+        cut |= {name: getattr(self, name)[columns] for name in _DRIVER_COLUMNS}
+        barred_rows = _new_positions(rows, len(self.riders))[self.barred[0]]
+        barred_columns = _new_positions(columns, len(self.drivers))[self.barred[1]]
+        kept = (barred_rows >= 0) & (barred_columns >= 0)
+        part = replace(
+            self,
+            **cut,
+            barred=(barred_rows[kept], barred_columns[kept]),
+            needs={name: flags[rows] for name, flags in self.needs.items()},
+            features={name: flags[columns] for name, flags in self.features.items()},
+            routes=None,
+        )
+        if "pickup_s" in vars(self):  # A policy may have changed it.
+            part.pickup_s = self.pickup_s[np.ix_(rows, columns)]
+        return part
+
+    def fall_back(self, reason: str) -> None:
+        """Record that the policy answers this batch by a simpler rule, and why.
+
+        The reason completes "It fell back because …". The verdict quotes it if that is the rule.
+        """
+        self.hedge, self.fallback_reason = "fallback", reason
 
     @classmethod
     def on_plane(
@@ -265,6 +316,22 @@ class Forecast:
     def between_s(self) -> Floats:
         """Universe × universe: driving times."""
         return self._batch.travel_s(self.universe, self.universe)
+
+
+def _chosen(selection: ArrayLike | None, count: int) -> Indices:
+    """Indices or a mask, as indices."""
+    if selection is None:
+        return np.arange(count)
+    values = np.asarray(selection)
+    chosen: Indices = np.arange(count)[values if values.size else []]
+    return chosen
+
+
+def _new_positions(chosen: Indices, count: int) -> Indices:
+    """For each old index, its position among the chosen ones, or −1."""
+    positions = np.full(count, -1, np.intp)
+    positions[chosen] = np.arange(len(chosen))
+    return positions
 
 
 def fit(

@@ -33,7 +33,7 @@ def pool(batch: Batch, *, lengthening: float = 0.35) -> tuple[Indices, ...]:
     if lengthening < 0:
         raise ValueError(f"lengthening is {lengthening}. Give 0 or more")
     if batch.routes is None:
-        batch.hedge = "fallback"
+        batch.fall_back("each car has one seat, so nothing can be shared. Give --seats 4")
         return greedy(batch)
     routes, left = batch.routes(), np.arange(len(batch.riders))
     cars = np.sort(_candidates(batch, routes), axis=1)

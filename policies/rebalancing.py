@@ -63,18 +63,13 @@ def follow_demand(batch: Batch, *, horizon_s: float = 600.0) -> tuple[Indices, F
             moves.append((own[drivers], targets))
             left[own] = False
     own = np.flatnonzero(left)
-    drivers, targets = _moves(_of_drivers(batch, own) if moves else batch, _BEYOND * horizon_s)
+    drivers, targets = _moves(batch.subset(drivers=own) if moves else batch, _BEYOND * horizon_s)
     moves.append((own[drivers], targets))
     return np.concatenate([each for each, _ in moves]), np.vstack([each for _, each in moves])
 
 
 def _nobody() -> tuple[Indices, Floats]:
     return np.empty(0, np.intp), np.empty((0, 2))
-
-
-def _of_drivers(batch: Batch, own: Indices) -> Batch:
-    columns = {name: getattr(batch, name)[own] for name in ("drivers", "ready_s", "idle_s")}
-    return replace(batch, **columns)
 
 
 def _of_need(batch: Batch, name: str, own: Indices) -> Batch:
@@ -87,9 +82,7 @@ def _of_need(batch: Batch, name: str, own: Indices) -> Batch:
     (places, free_s), has = batch.incoming(), batch.incoming_features()[name]
     needing, due_in_s = batch.needs[name], batch.due_in_s
     return replace(
-        _of_drivers(batch, own),
-        riders=batch.riders[needing],
-        waited_s=batch.waited_s[needing],
+        batch.subset(needing, own),
         expected=lambda horizon_s: dealt(batch.expected(horizon_s)),
         due_in_s=(lambda horizon_s: dealt(due_in_s(horizon_s))) if due_in_s else None,
         incoming=lambda: (places[has], free_s[has]),
