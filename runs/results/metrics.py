@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...scenarios.readers.plane import Floats, Plane
 from ...sim import Log
+from ..wording.units import COUNT, INDEX, KILOMETRES, NUMBER, PERCENT, SECONDS, Unit, format_value
 from .places import by_area, squares
 
 _PILE_M = 4000.0
@@ -163,6 +164,7 @@ class Metric(NamedTuple):
     title: str = ""
     more_is_better: bool | None = False
     """None where it is neither."""
+    unit: Unit = NUMBER
 
 
 def _mean(values: Floats) -> float:
@@ -320,6 +322,12 @@ METRICS = {
     ),
 }
 
+_UNITS = {"_s": SECONDS, "_km": KILOMETRES, "_gini": INDEX, "occupancy": NUMBER}
+_UNITS |= dict.fromkeys(("_share", "_gap", "utilisation"), PERCENT)
+METRICS = {
+    name: metric._replace(unit=next((u for end, u in _UNITS.items() if name.endswith(end)), COUNT))
+    for name, metric in METRICS.items()
+}
 
 OF_A_NEED = {
     **dict.fromkeys(("riders", "wait_p50_s", "wait_p95_s", "wait_p99_s", "wait_max_s"), False),
@@ -340,6 +348,17 @@ def declared(column: str) -> Metric | None:
         return METRICS.get(column)
     metric = METRICS[need[1]]
     return metric._replace(title=f"{metric.title}, {need[0]}" * OF_A_NEED[need[1]])
+
+
+def unit_of(column: str) -> Unit:
+    """The unit of a column of the summary. A user's own metric is a plain number."""
+    metric = declared(column)
+    return metric.unit if metric else NUMBER
+
+
+def format_metric(column: str, value: float, *, symbol: bool = True) -> str:
+    """A value of a column of the summary as text, such as "204 s" or "1.2%"."""
+    return format_value(value, unit_of(column), symbol=symbol)
 
 
 def compared(columns: Iterable[str] = ()) -> list[str]:

@@ -106,6 +106,11 @@ class Results:
             parts.append(f'<img src="{source}" alt="The dashboard" style="max-width: 100%">')
         return "".join(parts) + paragraphs(f"Results are in {self.folder}")
 
+    @cached_property
+    def analysis(self) -> "Analysis":
+        """For hailsim's own commands and figures. It may change between releases."""
+        return Analysis(self)
+
     def with_metrics(self, metrics: OwnMetrics) -> "Results":
         """These results with more columns: your own functions of a log. Nothing is written."""
         return self._with(measure(load_metrics(metrics), self.folder, self.summary))
@@ -253,6 +258,20 @@ class Results:
             table = figures(riders[riders["counted"]], pd.Timestamp(run["start"]))
             tables.append(pd.DataFrame(run, index=table.index).join(table))
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=keys)
+
+
+class Analysis:
+    """What hailsim's own commands and figures need of some results."""
+
+    def __init__(self, results: Results) -> None:
+        self.own_metrics = results._own
+        """The values of the user's own metrics, by metric and then by run."""
+        self.pairing = results._pairing
+        """Its `also_judged` lists the metrics that the features in use add to the verdict."""
+        self.table = results._table
+        """`table(metrics)`: those metrics with their intervals."""
+        self.is_settled = results._settled
+        """`is_settled()`: whether each judged difference is clear, or too small to matter."""
 
 
 def load_results(folder: str | Path) -> Results:

@@ -1,0 +1,1 @@
+"""Numbers and phrases for people to read."""
