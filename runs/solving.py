@@ -24,6 +24,11 @@ _KEYS = (*_POINT_KEYS, *_COST_KEYS, "probabilities", "k", "name", "description")
 _AXES = {"xy": ("x", "y"), "lat_lon": ("lat", "lon"), "lon_lat": ("lon", "lat")}
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
 _WIDEST_DEG = 5.0  # Within this of the centre, the plane's distances are good to 1%.
+_MAX_DEPTH = 16  # An instance needs 4 levels. The rest is room for extra fields of a point.
+_TOO_DEEP = (
+    f"Lists or objects are nested more than {_MAX_DEPTH} levels deep. "
+    "Write each group of points or costs as a list of rows, like [[0, 1], [2, 3]]."
+)
 
 Source = str | PathLike[str] | Mapping[str, Any] | Instance
 
@@ -52,15 +57,19 @@ def read_instance(source: Source) -> Instance:
         return source
     if isinstance(source, Mapping):
         return _from_keys(source)
+    text = read_text(Path(source))
     try:
-        return _from_keys(json.loads(read_text(Path(source)), object_pairs_hook=_once_each))
+        content = json.loads(text, object_pairs_hook=_dict_of_unique_keys, parse_int=_parse_int)
+        return _from_keys(content)
     except json.JSONDecodeError as error:
-        raise InstanceError(f"{source} {_fault(error)}") from None
+        raise InstanceError(f"{source} {_describe_json_error(error)}") from None
+    except RecursionError:  # The JSON parser gives up before the depth can be checked.
+        raise InstanceError(f"{source}: {_TOO_DEEP}") from None
     except InstanceError as error:
         raise InstanceError(f"{source}: {error}") from None
 
 
-def _fault(error: json.JSONDecodeError) -> str:
+def _describe_json_error(error: json.JSONDecodeError) -> str:
     if not error.doc.strip():
         return "is empty. Save or export it again."
     before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
@@ -72,7 +81,27 @@ def _fault(error: json.JSONDecodeError) -> str:
     return f"is not valid JSON at line {error.lineno}, column {error.colno}: {cause}"
 
 
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _parse_int(digits: str) -> int | float:
+    """Python refuses an integer of thousands of digits. As a float, it gets a clear error later."""
+    return int(digits) if len(digits) < 20 else float(digits)
+
+
+def _check_depth(content: object) -> None:
+    """Refuse deep nesting, on which NumPy and `repr` would fail. It goes level by level."""
+    level = [content]
+    for _ in range(_MAX_DEPTH):
+        inner: list[object] = []
+        for item in level:
+            if isinstance(item, list | tuple):
+                inner.extend(item)
+            elif isinstance(item, Mapping):
+                inner.extend(item.values())
+        level = [item for item in inner if not isinstance(item, int | float)]
+    if level:
+        raise InstanceError(_TOO_DEEP)
+
+
+def _dict_of_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     keys = [key for key, _ in pairs]
     for key in keys:
         if keys.count(key) > 1:
@@ -83,6 +112,7 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _from_keys(given: object) -> Instance:
     if not isinstance(given, Mapping):
         raise InstanceError('An instance is one object, like {"drivers": …, "riders": …, …}.')
+    _check_depth(given)
     for key in given:
         if key not in _KEYS:
             cure = did_you_mean(str(key).strip(), _KEYS) or f" Use {', '.join(_KEYS)}."
@@ -111,13 +141,14 @@ def _on_plane(data: Mapping[str, Any]) -> dict[str, Any]:
     axes = _axes(data.get("coordinates"), list(given.values()))
     groups = {name: as_points(name, _pairs(name, points, axes)) for name, points in given.items()}
     if "lat" in axes:
-        groups = _project({name: points[:, np.argsort(axes)] for name, points in groups.items()})
+        lat_lon = [axes.index("lat"), axes.index("lon")]
+        groups = _project({name: points[:, lat_lon] for name, points in groups.items()})
     listed = [groups.pop(f"scenarios[{index}]") for index in range(len(scenarios))]
     return {**groups, "scenarios": listed if "scenarios" in data else None}
 
 
 def _axes(coordinates: object, groups: list[Any]) -> tuple[str, str]:
-    """What a point's two numbers are: as stated, else as the first point with names has them."""
+    """The names of a point's two numbers, from "coordinates" or from the points' own fields."""
     if coordinates is not None:
         if not isinstance(coordinates, str) or coordinates not in _AXES:
             raise InstanceError(f"coordinates is {coordinates!r}. Use {', '.join(_AXES)}.")
@@ -135,10 +166,13 @@ def _axes(coordinates: object, groups: list[Any]) -> tuple[str, str]:
 
 
 def _fields(point: Mapping[str, Any]) -> dict[str, Any]:
-    return {_SPELLINGS.get(key.lower(), key.lower()): value for key, value in point.items()}
+    """A point's fields under their standard names, such as "lon" for "Longitude"."""
+    lowered = {str(key).lower(): value for key, value in point.items()}
+    return {_SPELLINGS.get(key, key): value for key, value in lowered.items()}
 
 
 def _pairs(name: str, points: Any, axes: tuple[str, str]) -> Any:
+    """Turn points with named fields into pairs. `as_points` checks everything else."""
     if not isinstance(points, list | tuple):
         return points
     pairs = list(points)
@@ -158,14 +192,18 @@ def _project(groups: dict[str, Floats]) -> dict[str, Floats]:
         return groups
     plane = Plane.around(*everyone.T)
     for name, points in groups.items():
-        for index in np.flatnonzero((np.abs(points) > (89, 180)).any(axis=1))[:1]:
+        impossible = (np.abs(points) > (89, 180)).any(axis=1)
+        if impossible.any():
+            index = impossible.argmax()
             raise InstanceError(
                 f"{name}[{index}] has latitude {points[index, 0]:g} and longitude "
                 f'{points[index, 1]:g}. Check their order, and "coordinates".'
             )
     for name, points in groups.items():
         offsets = (points - (plane.lat, plane.lon) + 180) % 360 - 180
-        for index in np.flatnonzero((np.abs(offsets) > _WIDEST_DEG).any(axis=1))[:1]:
+        distant = (np.abs(offsets) > _WIDEST_DEG).any(axis=1)
+        if distant.any():
+            index = distant.argmax()
             raise InstanceError(
                 f"{name}[{index}] lies over {_WIDEST_DEG:g} degrees from the other points. "
                 "Correct it, or give cost matrices for so wide an area."

@@ -1,7 +1,9 @@
-"""One two-stage problem as a user states it, checked."""
+"""`Instance`: a two-stage problem as a user states it, and the checks of that input."""
 
+import reprlib
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import pairwise
 from numbers import Real
 from typing import NamedTuple, Self
 
@@ -57,8 +59,10 @@ class Instance:
         self.rider_costs, *later = _cost_tables(named)
         self.universe_costs = np.concatenate([self.rider_costs[:0], *later])
         self.k = _budget(k, universe is not None, len(self.universe_costs))
-        ends = np.cumsum([0, *map(len, later)]) if universe is None else [0]
-        self.scenarios = tuple(map(np.arange, ends[:-1], ends[1:]))
+        self.scenarios = ()
+        if universe is None:
+            offsets = np.cumsum([0, *map(len, later)])
+            self.scenarios = tuple(np.arange(start, end) for start, end in pairwise(offsets))
         if universe is not None and probabilities is not None:
             raise InstanceError("probabilities go with explicit scenarios. Leave them out here.")
         self.probabilities = _probabilities(probabilities, len(self.scenarios))
@@ -97,14 +101,17 @@ class Instance:
 
     @cached_property
     def between(self) -> Floats:
-        """Universe × universe: distances, by way of a driver where only costs are known."""
+        """The distances between second-stage riders, universe × universe.
+
+        Without points, a distance is that of the shortest path through one driver.
+        """
         if self.points is not None:
             return cdist(self.points.universe, self.points.universe)
         return _shortest_sums(self.universe_costs, self.universe_costs)
 
     @cached_property
     def metric(self) -> bool:
-        """Whether the costs are distances, as the guarantees need: no detour is a short cut."""
+        """Whether the costs obey the triangle inequality, which the guarantees need."""
         if self.points is not None:
             return True
         costs = np.concatenate([self.rider_costs, self.universe_costs])
@@ -134,6 +141,7 @@ def _shortest_sums(left: Floats, right: Floats) -> Floats:
 def _second_stage(
     scenarios: Iterable[ArrayLike] | None, universe: ArrayLike | None
 ) -> dict[str, ArrayLike]:
+    """The second stage's tables, under the names that error messages use."""
     if universe is not None and scenarios is None:
         return {"universe": universe}
     if scenarios is None or universe is not None:
@@ -144,18 +152,25 @@ def _second_stage(
 
 
 def _numbers(name: str, value: ArrayLike) -> Floats:
+    """The value as an array of finite numbers, with at most two dimensions."""
     try:
         array = np.asarray(value)
     except ValueError:
-        raise InstanceError(f"The rows of {name} must all have the same length.") from None
+        raise InstanceError(
+            f"The rows of {name} must all have the same length, and hold only numbers."
+        ) from None
+    if array.ndim > 2:
+        raise InstanceError(f"{name} is nested {array.ndim} lists deep. Remove the extra brackets.")
     if array.dtype.kind not in "iuf":
         for index, entry in np.ndenumerate(np.asarray(value, dtype=object)):
             if isinstance(entry, bool) or not isinstance(entry, Real):
                 cure = "give a number" + (", without quotes" if isinstance(entry, str) else "")
-                raise InstanceError(f"{_place(name, index)} is {entry!r:.40}; {cure}.")
-    for at in np.argwhere(np.logical_not(np.abs(array) <= _LARGEST))[:1]:
+                raise InstanceError(f"{_place(name, index)} is {reprlib.repr(entry)}; {cure}.")
+    unusable = np.argwhere(np.logical_not(np.abs(array) <= _LARGEST))  # This includes NaN.
+    if len(unusable):
+        at = tuple(unusable[0])
         raise InstanceError(
-            f"{_place(name, at)} is {array[tuple(at)]!s:.40}; "
+            f"{_place(name, at)} is {array[at]!s:.40}; "
             f"give a finite number of at most {_LARGEST:g}."
         )
     return array.astype(float)
@@ -184,12 +199,14 @@ def _cost_tables(named: dict[str, ArrayLike]) -> list[Floats]:
                 f"Each row needs a cost for every driver, but {name} has {table.shape[1]} "
                 f"in a row and {widest} has {drivers}."
             )
-        for at in np.argwhere(table < 0)[:1]:
+        if (table < 0).any():
+            at = np.argwhere(table < 0)[0]
             raise InstanceError(f"{_place(name, at)} is negative; costs must be at least 0.")
     return [table.reshape(len(table), drivers) for table in tables.values()]
 
 
 def _budget(k: object, has_universe: bool, size: int) -> int | None:
+    """The checked `k`, cut to the universe's size. None with explicit scenarios."""
     if not has_universe:
         if k is not None:
             raise InstanceError("k goes with a universe. Leave it out with explicit scenarios.")
@@ -197,7 +214,9 @@ def _budget(k: object, has_universe: bool, size: int) -> int | None:
     if k is None:
         raise InstanceError("A universe needs k: how many of its riders may come.")
     if isinstance(k, bool) or not isinstance(k, int | float | np.integer) or k < 0 or k % 1 != 0:
-        raise InstanceError(f"k must be a whole number of riders, 0 or more, not {k!r}.")
+        raise InstanceError(
+            f"k must be a whole number of riders, 0 or more, not {reprlib.repr(k)}."
+        )
     return min(int(k), size)
 
 

@@ -140,6 +140,35 @@ def test_a_bad_file_gets_one_message(run, content, message):
     assert message in result.stderr
 
 
+@pytest.mark.parametrize("depth", [40, 500, 100_000])
+@pytest.mark.parametrize("key", ["drivers", "scenarios", "probabilities", "k", "coordinates"])
+@pytest.mark.parametrize(("opening", "closing"), [("[", "]"), ('{"x":', "}")])
+def test_deep_nesting_gets_one_message(run, depth, key, opening, closing):
+    nested = opening * depth + '"a"' + closing * depth
+    result = run(json.dumps(POINTS | {key: "HERE"}).replace('"HERE"', nested).encode())
+    assert result.exit_code == 1
+    assert "nested more than 16 levels deep" in result.stderr
+
+
+@pytest.mark.parametrize("depth", [40, 100_000])
+def test_deep_nesting_is_refused_in_python_too(depth):
+    in_lists = in_dicts = "a"
+    for _ in range(depth):
+        in_lists, in_dicts = [in_lists], {"x": in_dicts}
+    for nested in in_lists, in_dicts:
+        with pytest.raises(policies.InstanceError, match="nested"):
+            solve(POINTS | {"riders": nested})
+        with pytest.raises(policies.InstanceError, match="riders"):
+            policies.Instance(nested, [])
+        with pytest.raises(policies.InstanceError, match="k must be"):
+            policies.Instance([], universe=[], k=nested)
+
+
+def test_a_number_of_thousands_of_digits_is_named(run):
+    result = run(json.dumps(POINTS).replace("800", "8" * 5000).encode())
+    assert "riders[1][0] is inf; give a finite number" in result.stderr
+
+
 def test_a_missing_file_is_named(tmp_path):
     result = CliRunner().invoke(main, ["solve", str(tmp_path / "no.json")], catch_exceptions=False)
     assert result.exit_code == 1
