@@ -54,6 +54,10 @@ class ValueCounts:
     def __init__(self) -> None:
         self._counts: Counter[int] = Counter()
 
+    def __len__(self) -> int:
+        """The number of different values."""
+        return len(self._counts)
+
     def add(self, values: Ints) -> None:
         counts = pd.Series(values).value_counts(sort=False)
         self._counts.update(dict(zip(counts.index.tolist(), counts.tolist(), strict=True)))

@@ -32,6 +32,13 @@ def notes_on(store: TripStore, trips: int) -> list[str]:
             f"{store.in_zones:,} trips have zone ids, matched to the field "
             f"'{store.zones.id_field}'. Each such end is a seeded point {where}."
         )
+    if store.centres:
+        where = "its area, inside its zone" if store.centres.within_zones else "its area"
+        notes.append(
+            f"The trips' ends lie on only {len(store.centres):,} points, which are taken to be the "
+            f"centres of areas. Each end is moved to a seeded point of {where}, so short pickups "
+            "are approximate. --places exact keeps the points, as for fixed stops."
+        )
     if store.draws_destinations:
         notes.append(
             "The data has pickups only: destinations are drawn, seeded, from the same file's "

@@ -75,6 +75,8 @@ class ReadOptions(BaseModel):
     """dmy, mdy or ymd: how to read 01/02/2024 when the data does not show it."""
     rounded: Annotated[Literal["down", "nearest"] | None, Setting("WAY")] = None
     """down or nearest: how times that lie on whole steps were rounded."""
+    places: Annotated[Literal["exact", "centres"] | None, Setting("KIND")] = None
+    """exact or centres: whether coordinates that repeat are only the centres of areas."""
     crs: Annotated[str | None, Setting("CODE")] = None
     """The system of projected coordinates in trips and zones: EPSG:32633."""
     states: Annotated[

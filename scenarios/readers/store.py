@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from .centres import Centres, PlaceCounts
 from .cleaning import (
     Area,
     Box,
@@ -63,6 +64,8 @@ class Part:
     """Which of the wait and the boarding time it records."""
     counted: bool = False
     """Whether its trips are made from counts."""
+    named_centres: bool = False
+    """Whether the names of its coordinates say that they are the centres of areas."""
     rounding_s: int = 0
     early_s: int = 0
     """How far before a rounded time its step begins."""
@@ -85,6 +88,8 @@ class TripStore:
         self.bounds: Box = (np.inf, np.inf, -np.inf, -np.inf)
         self.impossible = self.untimed = self.swapped = self.in_zones = self.maybe_copies = 0
         self.options, self.zones = options, zones
+        self.centres: Centres | None = None
+        """Set if the coordinates are only the centres of areas."""
         self._records, self._grid = RecordFile(RECORD), PointGrid()
         self._strays: Ints = np.empty(0, np.int64)
 
@@ -119,12 +124,14 @@ class TripStore:
             part.early_s = part.rounding_s // 2 if way == "nearest" else 0
             strays = stray_days(part.times.days) * len(self.parts) + number
             self._strays = np.append(self._strays, strays)
+        places = PlaceCounts(None if self.options.places == "exact" else ValueCounts())
         for records in self._records.batches():
             far = records.compress(~self.area.holds(records["origin_lat"], records["origin_lon"]))
             self.swapped += int(self.area.holds(far["origin_lon"], far["origin_lat"]).sum())
             records, maybe_copies = self._sound(records, self.dropped)
             self.maybe_copies += maybe_copies
             self._fill_pools(records)
+            places.add(records)
             at = records["requested_at"]
             if self.options.sample or self._early:
                 keys = row_keys(records)
@@ -132,6 +139,9 @@ class TripStore:
                 records, at = records.compress(kept), self._spread(records, keys)[kept]
             self.hours.add(at // HOUR)
             self._count(records)
+        named = any(part.named_centres for part in self.parts)
+        stated = self.options.places == "centres"
+        self.centres = places.centres(self.zones, named=named, stated=stated)
 
     def trips(self, first: float = -np.inf, last: float = np.inf) -> Iterator[pd.DataFrame]:
         """The trips of these hours since 1970, in order of time, a batch at a time."""
@@ -263,6 +273,10 @@ class TripStore:
             # Nobody rides to where they stand.
             choice += (pool[choice] == origins[own]).all(axis=1)
             destinations[own] = pool[choice % len(pool)]
+        if self.centres:
+            box = self.options.bbox
+            origins = self.centres.spread(origins, keys, _STREAMS["origin"], box)
+            destinations = self.centres.spread(destinations, keys, _STREAMS["destination"], box)
         at = self._spread(records, keys)
         seconds = np.where(self._possible(records), records["duration_s"], np.nan)
         # Ties are settled by the key, so that the order of rows and files does not matter.

@@ -82,8 +82,8 @@ class TripData:
         """West, south, east and north of the pickups, or of their zones' centroids."""
         self.rounding_s: int = max((part.rounding_s for part in store.parts), default=0)
         """The largest step to which request times were rounded; 0 if none were."""
-        self.in_zones: bool = store.in_zones > self.trips / 2
-        """Whether most places are points drawn within zones."""
+        self.in_zones: bool = store.in_zones > self.trips / 2 or store.centres is not None
+        """Whether most places are approximate: drawn within zones, or around areas' centres."""
         self.zones = store.zones
         self._store, self._fleet, self._timezone, self._inputs = store, fleet, timezone, inputs
 
@@ -232,6 +232,8 @@ def _read_table(
     """Store a table's rows, numbered from `first_row`. Also gives the next table's first number."""
     table, layout, rows = one.table, one.layout, 0
     part = store.new_part() if layout.kind == "trips" else None
+    if part and (origin := layout.places.get("origin")):
+        part.named_centres = origin.columns[0].named("centroid")
     for chunk in table.chunks(layout.positions):
         rows += len(chunk) + chunk.malformed
         store.dropped["more fields than the header"] += chunk.malformed
