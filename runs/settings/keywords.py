@@ -131,6 +131,8 @@ class Keywords(TypedDict, total=False):
     """dmy, mdy or ymd: how to read 01/02/2024 when the data does not show it. [none]"""
     rounded: Any
     """down or nearest: how times that lie on whole steps were rounded. [none]"""
+    places: Any
+    """exact or centres: whether coordinates that repeat are only the centres of areas. [none]"""
     crs: Any
     """The system of projected coordinates in trips and zones: EPSG:32633. [none]"""
     states: Any
