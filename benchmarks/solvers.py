@@ -191,11 +191,11 @@ def plain_drivers(problem: Problem, scenario: np.ndarray) -> np.ndarray:
 
     def within(limit: float) -> Plan:
         _, chosen = linear_sum_assignment(np.vstack([now, np.where(then > limit, np.inf, 0)]))
-        return problem.against([scenario]).plan(chosen[: len(now)])
+        return problem.with_scenarios([scenario]).plan(chosen[: len(now)])
 
-    lowest = problem.alone(scenario)
+    lowest = problem.cost_with_all_drivers(scenario)
     best = within(lowest)
-    limit = best.cost - problem.floor
+    limit = best.cost - problem.least_first_cost
     while limit > lowest * (1 + 1e-9):
         plan = within(limit)
         best = cheapest([best, plan])
@@ -215,7 +215,7 @@ def plain_budgeted(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         riders = np.unique(np.concatenate(listed.scenarios))
         return Answer(listed.plan(plain_drivers(listed, riders)))
 
-    with patch.object(budget, "all_at_once", master):
+    with patch.object(budget, "solve_union", master):
         return budgeted(batch)
 
 

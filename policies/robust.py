@@ -16,7 +16,7 @@ from .two_stage import budget, explicit
 from .two_stage.descent import descend
 from .two_stage.problem import OBJECTIVES, Answer, Problem
 
-# Beyond so many pairs, which is more than an hour of Manhattan has, regions are hedged one by one.
+# A batch with more rider-driver pairs is solved region by region. Manhattan's batches have fewer.
 _WHOLE_UP_TO = 1_500_000
 
 
@@ -63,7 +63,7 @@ def descent(batch: Batch, *, steps: int = 2) -> Pairs:
 def budgeted(batch: Batch, *, rounds: int = 3, ahead: int = 1, waited: bool = False) -> Pairs:
     """The objective of tsrmb, against any k riders of the pooled scenarios."""
     _require_positive(rounds=rounds, ahead=ahead)
-    generate = partial(budget.generate, master=budget.all_at_once, rounds=rounds)
+    generate = partial(budget.generate_scenarios, master=budget.solve_union, rounds=rounds)
     return _hedge(
         batch,
         "tsrmb",
@@ -89,7 +89,11 @@ def _hedge(
     ahead: int = 1,
     waited: bool = False,
 ) -> Pairs:
-    """Solve the batch's two-stage problem, or match myopically if there is none to solve."""
+    """Solve the batch's two-stage problem, or match myopically if there is none to solve.
+
+    With `pooled`, the scenarios become one universe with a budget. It sets `batch.hedge` and
+    `batch.guarantee`, which go into the log.
+    """
     batch.hedge, batch.guarantee = "fallback", None
     if batch.is_sparse and len(batch.riders) * len(batch.drivers) > _WHOLE_UP_TO:
         return by_region(
@@ -99,16 +103,17 @@ def _hedge(
     riders = _servable(batch)
     spare = len(batch.drivers) - len(riders)
     myopic = convex if waited else greedy
-    forecast = (
-        batch.forecast if ahead == 1 else Forecast(batch, batch.expected(ahead * batch.interval_s))
-    )
+    if ahead == 1:
+        forecast = batch.forecast
+    else:
+        forecast = Forecast(batch, batch.expected(ahead * batch.interval_s))
     if not (len(riders) and spare and len(forecast.universe)):
         return myopic(batch)
     now = batch.pickup_s if len(riders) == len(batch.riders) else batch.pickup_s[riders]
     first = _with_time_waited(now, batch.waited_s[riders]) if waited else now
     costs = np.concatenate([first, forecast.pickup_s])
     np.minimum(costs, OUT_OF_REACH_S, out=costs)
-    scenarios = [budget.spread(rows, spare) + len(riders) for rows in forecast.scenarios]
+    scenarios = [budget.subsample(rows, spare) + len(riders) for rows in forecast.scenarios]
     problem = Problem(
         Graph(costs, len(riders)),
         OBJECTIVES[objective],
@@ -129,7 +134,10 @@ def _hedge(
 def _with_time_waited(pickup_s: Floats, waited_s: Floats) -> Floats:
     """Squared waits, scaled to seconds. In a plain sum, the time waited would change no choice."""
     wait_s = waited_s[:, None] + pickup_s
-    return np.asarray(wait_s**2 / (2 * wait_s.min(axis=1).mean() or 1))
+    usual_wait_s = wait_s.min(axis=1).mean()
+    # At the usual wait, a second more then costs 1, as it does in the second stage.
+    scale_s = 2 * usual_wait_s if usual_wait_s else 1
+    return np.asarray(wait_s**2 / scale_s)
 
 
 def _servable(batch: Batch) -> Indices:

@@ -5,26 +5,24 @@ from numpy.typing import NDArray
 
 from ..matching import Floats, Indices
 from .descent import descend
-from .problem import OBJECTIVES, Answer, Plan, Problem, cheapest, reaches
-from .program import Clock, Program, cost_unit, plan_among
+from .problem import OBJECTIVES, Answer, Plan, Problem, cheapest, is_at_most
+from .program import Deadline, Program, cost_unit, plan_among
 from .thresholds import prove
 
-__all__ = ["Clock", "Program", "exact", "integer_program"]
 
-
-def exact(problem: Problem, clock: Clock) -> Answer:
+def exact(problem: Problem, deadline: Deadline) -> Answer:
     """Start from descent's plan, and improve it or prove it optimal."""
     best, bound, _ = descend(problem)
-    if reaches(best.cost, bound) or clock.expired():
+    if is_at_most(best.cost, bound) or deadline.expired():
         return Answer(best, bound)
     if problem.objective == OBJECTIVES["tsrmb"]:
-        answer = prove(problem, best, clock)
+        answer = prove(problem, best, deadline)
     else:
-        answer = integer_program(problem, clock, best)
+        answer = integer_program(problem, deadline, best)
     return Answer(answer.plan, max(bound, answer.bound))
 
 
-def integer_program(problem: Problem, clock: Clock, known: Plan | None = None) -> Answer:
+def integer_program(problem: Problem, deadline: Deadline, known: Plan | None = None) -> Answer:
     """The program as the paper prints it, for any objective and any number of scenarios.
 
     Given a `known` plan it is tightened: no edge that costs too much to beat that plan, and one
@@ -32,32 +30,41 @@ def integer_program(problem: Problem, clock: Clock, known: Plan | None = None) -
     """
     objective, unit = problem.objective, cost_unit(problem)
     costs, program = problem.graph.cost / unit, Program()
-    tight, best = known is not None, known or problem.plan(problem.myopic)
+    tight, best = known is not None, known or problem.plan(problem.greedy_drivers)
     if not len(problem.riders):
         return Answer(best, best.cost)
-    room = best.cost / unit * (1 + 1e-9) if tight else np.inf
+    # No edge that alone costs more than this can be part of a better plan.
+    max_cost = best.cost / unit * (1 + 1e-9) if tight else np.inf
     share = 1 / len(problem.riders) if objective.first == "mean" else 1.0
     first = program.variables(1, cost=share, high=np.inf)
     now = costs[problem.riders]
-    x, x_driver = _stage(program, now, share * now <= room, first, objective.first == "max", tight)
+    first_edges, first_drivers = _add_stage(
+        program, now, share * now <= max_cost, first, objective.first == "max", tight
+    )
     worst = program.variables(1, cost=1, high=np.inf)
     for rows, chance in zip(problem.scenarios, problem.probabilities, strict=True):
         weight = chance if objective.expected else 1.0
-        z = program.variables(1, cost=weight, high=np.inf) if objective.expected else worst
-        usable = weight * costs[rows] <= room - problem.floor / unit
-        y, y_driver = _stage(program, costs[rows], usable, z, objective.second == "max", tight)
+        second = program.variables(1, cost=weight, high=np.inf) if objective.expected else worst
+        usable = weight * costs[rows] <= max_cost - problem.least_first_cost / unit
+        second_edges, second_drivers = _add_stage(
+            program, costs[rows], usable, second, objective.second == "max", tight
+        )
         load = program.constraints(costs.shape[1], high=1)
-        program.add(load[x_driver], x)
-        program.add(load[y_driver], y)
+        program.add(load[first_drivers], first_edges)
+        program.add(load[second_drivers], second_edges)
     if not problem.scenarios:
-        program.add(program.constraints(costs.shape[1], high=1)[x_driver], x)
-    values, bound = program.solve(clock)
-    found = None if values is None else plan_among(problem, np.bincount(x_driver, values[x]))
+        program.add(program.constraints(costs.shape[1], high=1)[first_drivers], first_edges)
+    values, bound = program.solve(deadline)
+    found = (
+        None
+        if values is None
+        else plan_among(problem, np.bincount(first_drivers, values[first_edges]))
+    )
     best = cheapest([found, best])
     return Answer(best, min(bound * unit, best.cost))
 
 
-def _stage(
+def _add_stage(
     program: Program,
     costs: Floats,
     usable: NDArray[np.bool_],
@@ -65,9 +72,12 @@ def _stage(
     bottleneck: bool,
     tight: bool,
 ) -> tuple[Indices, Indices]:
-    """Give each rider one driver, at a cost of at most `total`. Returns the edges and drivers."""
+    """Give each rider one driver, at a cost of at most `total`.
+
+    Returns the variable of each usable edge, and that edge's driver.
+    """
     rider, driver = usable.nonzero()
-    edges = program.variables(len(rider), whole=True)
+    edges = program.variables(len(rider), integer=True)
     program.add(program.constraints(len(costs), low=1, high=1)[rider], edges)
     # One constraint on the total of all edges, or one for each rider, or one for each edge.
     group = np.zeros_like(rider)

@@ -1,14 +1,20 @@
-"""The paper's algorithms for a list of scenarios."""
+"""The paper's algorithms for a list of scenarios.
+
+They merge the scenarios into one representative scenario, and solve that one exactly. The merge
+needs a guess of OPT2, the second-stage cost of an optimal decision. OPT1 is its first-stage cost.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
+from math import ceil, log2
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..matching import Graph, Indices
-from .one_scenario import each_alone, one_scenario
-from .problem import Answer, Plan, Problem, better, cheapest, reaches
+from .one_scenario import one_scenario, solve_each_scenario
+from .problem import Answer, Plan, Problem, better, cheapest, is_at_most
 
+# The guarantees, as users see them.
 OPTIMAL = "OPT"
 THREEFOLD = "OPT1 + 3*OPT2"
 GREEDY_TOTAL = "3*OPT1 + OPT2"
@@ -18,24 +24,30 @@ USUAL_GUESSES = 2
 def paper_algorithm(problem: Problem, *, guesses: int | None = None) -> Answer:
     """The algorithm that the paper gives for the problem's objective.
 
-    It tries every guess of OPT2 that matters, or else a grid of `guesses`.
+    It tries every guess of OPT2 that changes the merge. Given `guesses`, it tries only that many.
     """
     if len(problem.scenarios) < 2:
-        alone, bound = each_alone(problem)
-        return Answer(problem.plan(alone[0] if alone else problem.myopic), bound, OPTIMAL)
+        alone, bound = solve_each_scenario(problem)
+        drivers = alone[0] if alone else problem.greedy_drivers
+        return Answer(problem.plan(drivers), bound, OPTIMAL)
     # The proofs for these two objectives need every scenario to take all the spare drivers.
     full = all(len(scenario) == problem.spare for scenario in problem.scenarios)
     if problem.objective.expected:
-        return Answer(_best_alone(problem, problem.scenarios), 0, THREEFOLD if full else None)
+        return Answer(
+            _best_single_optimum(problem, problem.scenarios), 0, THREEFOLD if full else None
+        )
     if problem.objective.second == "total":
-        plans = [problem.myopic, *(_scenario_first(problem, rows) for rows in problem.scenarios)]
+        plans = [
+            problem.greedy_drivers,
+            *(_scenario_first(problem, rows) for rows in problem.scenarios),
+        ]
         return Answer(cheapest(map(problem.plan, plans)), 0, "7/3*OPT" if full else GREEDY_TOTAL)
-    best, factor = _every_guess(problem) if guesses is None else _grid(problem, guesses)
-    if largest := [rows for rows in problem.scenarios if len(rows) == problem.spare]:
-        # No surplus: any largest scenario represents all.
-        return Answer(cheapest([best, _best_alone(problem, largest[:1])]), 0, THREEFOLD)
+    best, factor = _every_guess(problem) if guesses is None else _few_guesses(problem, guesses)
+    largest = [rows for rows in problem.scenarios if len(rows) == problem.spare]
+    if largest:  # A scenario that needs every spare driver can represent all the others.
+        return Answer(cheapest([best, _best_single_optimum(problem, largest[:1])]), 0, THREEFOLD)
     if best is None:  # Every guess gave a representative larger than the spare fleet.
-        return Answer(_best_alone(problem, problem.scenarios))
+        return Answer(_best_single_optimum(problem, problem.scenarios))
     return Answer(best, 0, None if factor is None else f"OPT1 + {factor:g}*OPT2")
 
 
@@ -45,12 +57,13 @@ def as_printed(problem: Problem, opt2: float) -> Answer:
         return paper_algorithm(problem)
     rows, _ = representative(problem, problem.scenarios, opt2)
     if len(rows) > problem.spare:  # With the true OPT2 and a metric, this cannot be.
-        return Answer(_best_alone(problem, problem.scenarios))
+        return Answer(_best_single_optimum(problem, problem.scenarios))
     plan = problem.plan(one_scenario(problem, rows).drivers)
     return Answer(plan, 0, f"OPT1 + {_factor(problem):g}*OPT2")
 
 
-def _best_alone(problem: Problem, scenarios: Sequence[Indices]) -> Plan:
+def _best_single_optimum(problem: Problem, scenarios: Sequence[Indices]) -> Plan:
+    """Of the optima for each of these scenarios alone, the cheapest against all scenarios."""
     return cheapest(problem.plan(one_scenario(problem, rows).drivers) for rows in scenarios)
 
 
@@ -65,38 +78,42 @@ def _scenario_first(problem: Problem, scenario: Indices) -> Indices:
 
 def _factor(problem: Problem) -> float:
     """The theorem's factor on OPT2: 2·3^r − 1 after r rounds of merging."""
-    return float(2 * 3 ** (len(problem.scenarios) - 1).bit_length() - 1)
+    rounds = ceil(log2(len(problem.scenarios)))
+    return float(2 * 3**rounds - 1)
 
 
 def _every_guess(problem: Problem) -> tuple[Plan | None, float | None]:
     """The best plan over all guesses of OPT2, and the factor on OPT2 that it is sure to keep."""
-    highest = problem.plan(problem.myopic).second  # OPT2 is no larger.
+    highest = problem.plan(problem.greedy_drivers).second  # OPT2 is no larger.
 
     def groups() -> Iterator[Indices]:
         for order in problem.scenarios, problem.scenarios[::-1]:
             guess = 0.0
-            while reaches(guess, highest):
+            while is_at_most(guess, highest):
                 rows, guess = representative(problem, order, guess)
                 yield rows
 
-    return _best_of(problem, groups(), each_alone(problem)[1]), _factor(problem)
+    return _best_of(problem, groups(), solve_each_scenario(problem)[1]), _factor(problem)
 
 
-def _grid(problem: Problem, guesses: int) -> tuple[Plan | None, float | None]:
-    """The same over a few guesses: up to OPT2's lower bound, and above it only if need be."""
-    alone = np.array([problem.alone(rows) for rows in problem.scenarios])
+def _few_guesses(problem: Problem, guesses: int) -> tuple[Plan | None, float | None]:
+    """Like `_every_guess`, over a few guesses.
+
+    They go up to a lower bound on OPT2. Higher ones are tried only if these prove no guarantee.
+    """
+    alone = np.array([problem.cost_with_all_drivers(rows) for rows in problem.scenarios])
     order = [problem.scenarios[index] for index in np.argsort(-alone, kind="stable")]
     lowest, factor = float(alone.max()), _factor(problem)
 
     def best_over(grid: Iterable[float]) -> Plan | None:
         groups = (representative(problem, order, guess)[0] for guess in grid)
-        return _best_of(problem, groups, problem.floor + lowest)
+        return _best_of(problem, groups, problem.least_first_cost + lowest)
 
     # A guess below OPT2 proves nothing, but it keeps more riders and often does better.
     best = best_over(lowest * np.geomspace(1, 1 / 8, guesses))
-    if best is not None and reaches(best.cost, problem.floor + factor * lowest):
+    if best is not None and is_at_most(best.cost, problem.least_first_cost + factor * lowest):
         return best, factor  # The lower bounds prove it, whatever the grid missed.
-    highest = problem.plan(problem.myopic).second
+    highest = problem.plan(problem.greedy_drivers).second
     if lowest == 0:
         return better(best, best_over([highest])), None
     best = better(best, best_over(np.geomspace(lowest, highest, guesses + 1)[1:]))
@@ -105,13 +122,14 @@ def _grid(problem: Problem, guesses: int) -> tuple[Plan | None, float | None]:
 
 
 def _best_of(problem: Problem, groups: Iterable[Indices], bound: float) -> Plan | None:
+    """Solve for each representative scenario, and keep the best plan. Stop if it meets `bound`."""
     best, tried = None, set()
     for rows in groups:
         if len(rows) > problem.spare or rows.tobytes() in tried:
             continue
         tried.add(rows.tobytes())
         best = cheapest([best, problem.plan(one_scenario(problem, rows).drivers)])
-        if reaches(best.cost, bound):
+        if is_at_most(best.cost, bound):
             break
     return best
 
@@ -136,9 +154,10 @@ def representative(
 
 
 def _merge(problem: Problem, kept: Indices, other: Indices, limit: float) -> tuple[Indices, float]:
-    """`kept` and the riders of `other` with no partner in it; and the limit that pairs one more.
+    """Merge two scenarios. Returns the merged riders, and the next limit that changes them.
 
-    Any largest set of pairs within the limit keeps the guarantee. This takes the closest.
+    Riders of `other` are paired with riders of `kept` within `limit`, and the paired ones are
+    dropped. Any maximum matching keeps the guarantee. This one has the least total distance.
     """
     distances = problem.between(other, kept)
     near = distances <= limit
@@ -148,6 +167,6 @@ def _merge(problem: Problem, kept: Indices, other: Indices, limit: float) -> tup
     graph = Graph(distances)
     pairs = graph.empty()
     pairs.driver_of[rows], pairs.rider_of[columns] = columns, rows
-    single = np.flatnonzero(pairs.driver_of < 0)
-    grows_at, _ = graph.add_narrowest(pairs, single, level=limit, any_one=True)
-    return np.concatenate([kept, other[single]]), grows_at
+    unpaired = np.flatnonzero(pairs.driver_of < 0)
+    grows_at, _ = graph.add_narrowest(pairs, unpaired, level=limit, any_one=True)
+    return np.concatenate([kept, other[unpaired]]), grows_at

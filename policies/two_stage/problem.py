@@ -1,4 +1,8 @@
-"""The working form of an instance, which every method shares, and what a decision costs."""
+"""`Problem`: an instance with an objective, in the form that all the methods work on.
+
+A decision gives each first-stage rider a driver. The drivers who are left are the spare drivers,
+and they serve whichever scenario comes. A matching's bottleneck is its longest edge.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
@@ -40,8 +44,10 @@ class Plan(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """What a method returns. `bound` is a lower bound on the optimum; `guarantee` holds if the
-    costs are a metric."""
+    """What a method returns.
+
+    `bound` is a lower bound on the optimum. `guarantee` holds if the costs are a metric.
+    """
 
     plan: Plan
     bound: float = 0.0
@@ -49,7 +55,7 @@ class Answer(NamedTuple):
 
 
 def cheapest(plans: Iterable[Plan | None]) -> Plan:
-    """The first of the plans that cost least."""
+    """The plan that costs least. Ties go to the first, and each None is skipped."""
     return min((plan for plan in plans if plan is not None), key=lambda plan: plan.cost)
 
 
@@ -58,15 +64,17 @@ def better(one: Plan | None, other: Plan | None) -> Plan | None:
     return cheapest([one, other]) if one or other else None
 
 
-def reaches(cost: float, bound: float) -> bool:
-    """Whether a cost is down at a bound, rounding aside."""
+def is_at_most(cost: float, bound: float) -> bool:
+    """Whether `cost <= bound`, allowing for rounding errors."""
     return cost <= bound * (1 + 1e-9)
 
 
 class Problem:
-    """Riders are rows of one graph: the first stage, then the universe.
+    """Riders are rows of one graph: first those of the first stage, then the universe.
 
-    `between` gives the universe's distances when asked. With a budget `k`, `scenarios` is empty.
+    The universe is every rider who may come in the second stage. A scenario is an array of such
+    rows. With a budget, any `k` riders of the universe may come, and `scenarios` is empty.
+    `between` computes the distances within the universe, which only some methods need.
     """
 
     def __init__(
@@ -84,11 +92,12 @@ class Problem:
         self.riders: Indices = np.arange(graph.split)
         self.universe: Indices = np.arange(graph.split, len(graph.cost))
         self.spare: int = graph.cost.shape[1] - graph.split
+        """How many drivers the first stage leaves."""
         self.scenarios = tuple(scenarios)
         self.probabilities = uniform(len(scenarios)) if probabilities is None else probabilities
         self.k = k
-        self.solved: dict[bytes, Plan] = {}
-        """The optima against single scenarios so far, shared with the copies of `against`."""
+        self.single_optima: dict[bytes, Plan] = {}
+        """A cache of the optimum for each single scenario. Copies of the problem share it."""
         self._between = between
 
     @classmethod
@@ -113,9 +122,9 @@ class Problem:
             k=instance.k,
         )
 
-    def against(self, scenarios: Sequence[Indices] = (), *, k: int | None = None) -> Self:
-        """The same riders and drivers, facing the worst of other scenarios, or a budget."""
-        self.floor  # noqa: B018 (computed before the copy, so that all copies share it)
+    def with_scenarios(self, scenarios: Sequence[Indices] = (), *, k: int | None = None) -> Self:
+        """A copy whose second stage is the worst of these scenarios, or of any `k` riders."""
+        self.least_first_cost  # noqa: B018 (computed before the copy, so that all copies share it)
         other = copy(self)
         other.scenarios, other.k = tuple(scenarios), k
         other.probabilities = uniform(len(scenarios))
@@ -134,24 +143,26 @@ class Problem:
         return matching
 
     @cached_property
-    def myopic(self) -> Indices:
-        """The best drivers for the first stage alone."""
-        return self.hold_for(self.universe[:0], np.inf)
+    def greedy_drivers(self) -> Indices:
+        """The best drivers for the first stage if there were no second."""
+        return self.first_stage_for(self.universe[:0], np.inf)
 
     @cached_property
-    def floor(self) -> float:
+    def least_first_cost(self) -> float:
         """No first stage costs less than this."""
-        return self.first_cost(self.myopic)
+        return self.first_cost(self.greedy_drivers)
 
     def match_both(
         self, scenario: Indices, limit: float, price: Floats | None = None, weight: float = 0.0
     ) -> Matching | None:
         """The best first stage that leaves each rider of the scenario a driver within `limit`.
 
-        The scenario's edges count `weight` times their cost. None if there is no such matching.
+        The scenario's edges count `weight` times their cost, and `price` is as in `Graph`.
+        Returns the matching of both stages, or None if there is none.
         """
         graph, longest = self.graph, np.inf
         if self.objective.first == "max":
+            # Find the first stage's bottleneck. The least total within it then breaks the ties.
             matching = graph.empty()
             if graph.add_narrowest(matching, scenario, level=limit, price=price)[0] > limit:
                 return None
@@ -167,8 +178,8 @@ class Problem:
         )
         return matching if found else None
 
-    def hold_for(self, scenario: Indices, limit: float, weight: float = 0.0) -> Indices:
-        """The first stage of `match_both`, for a limit of at least the scenario's bottleneck."""
+    def first_stage_for(self, scenario: Indices, limit: float, weight: float = 0.0) -> Indices:
+        """The first-stage drivers of `match_both`. The scenario must be able to keep `limit`."""
         matching = self.match_both(scenario, limit, weight=weight)
         assert matching is not None
         return matching.driver_of[self.riders]
@@ -181,19 +192,24 @@ class Problem:
 
     def first_from_total(self, total: float) -> float:
         """The first stage's cost under an objective that adds up its edges."""
-        return total / (max(len(self.riders), 1) if self.objective.first == "mean" else 1)
+        if self.objective.first == "mean" and len(self.riders):
+            return total / len(self.riders)
+        return total
 
-    def serve(self, scenario: Indices, taken: Indices, at_least: float = 0.0) -> float:
-        """The scenario's cost without the drivers `taken`, or `at_least`, which saves time."""
+    def scenario_cost(self, scenario: Indices, taken: Indices, at_least: float = 0.0) -> float:
+        """The scenario's cost without the drivers `taken`, but no less than `at_least`.
+
+        A caller that wants a maximum passes the largest so far, which shortens the search.
+        """
         matching, price = self.graph.empty(), self.graph.price(taken, stage=1)
         if self.objective.second == "max":
             return self.graph.add_narrowest(matching, scenario, level=at_least, price=price)[0]
         self.graph.add_cheapest(matching, scenario, price=price)
         return max(float(self.graph.cost[scenario, matching.driver_of[scenario]].sum()), at_least)
 
-    def alone(self, scenario: Indices) -> float:
+    def cost_with_all_drivers(self, scenario: Indices) -> float:
         """The scenario's cost if the first stage took no driver."""
-        return self.serve(scenario, self.riders[:0])
+        return self.scenario_cost(scenario, self.riders[:0])
 
     def second_cost(self, costs: Sequence[float]) -> float:
         """The second stage's cost, given that of each explicit scenario."""
@@ -205,6 +221,7 @@ class Problem:
         """What these first-stage drivers cost against the explicit scenarios."""
         costs: list[float] = []
         for scenario in self.scenarios:
+            # An expectation needs every cost. A maximum needs only those above the worst so far.
             worst = 0.0 if self.objective.expected else max(costs, default=0.0)
-            costs.append(self.serve(scenario, drivers, at_least=worst))
+            costs.append(self.scenario_cost(scenario, drivers, at_least=worst))
         return Plan(drivers, self.first_cost(drivers), self.second_cost(costs))

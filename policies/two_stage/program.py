@@ -11,14 +11,17 @@ from scipy.sparse import csr_array
 from ..matching import Floats, Indices
 from .problem import Plan, Problem
 
+_OPTIMAL, _INFEASIBLE = 0, 2  # SciPy's status codes.
 
-class Clock:
+
+class Deadline:
     """A user's time limit, which may be absent."""
 
     def __init__(self, seconds: float | None = None) -> None:
         self._end = np.inf if seconds is None else monotonic() + seconds
 
     def left(self) -> float:
+        """The seconds that remain; `inf` without a limit."""
         return max(self._end - monotonic(), 0.0)
 
     def expired(self) -> bool:
@@ -26,14 +29,14 @@ class Clock:
 
 
 class Result(NamedTuple):
-    """The best values found, if any, and a lower bound: `inf` if there are none to find."""
+    """The best values found, if any, and a lower bound. That is `inf` for an infeasible program."""
 
     values: Floats | None
     bound: float
 
 
-class Relaxed(NamedTuple):
-    """An optimum in fractions, and what a unit more room in each inequality would save."""
+class LinearSolution(NamedTuple):
+    """The optimum of a linear program. `prices` are the duals of its inequalities, as savings."""
 
     values: Floats
     cost: float
@@ -44,23 +47,25 @@ class Program:
     """A minimisation over variables of at least 0, built in blocks."""
 
     def __init__(self) -> None:
-        self._columns = np.empty((3, 0))  # Cost, upper bound, and whether whole.
+        self._columns = np.empty((3, 0))  # Cost, upper bound, and whether integer.
         self._rows = np.empty((2, 0))  # Lower and upper bound.
         self._terms: list[tuple[np.ndarray, ...]] = []
 
     def variables(
-        self, count: int, *, cost: ArrayLike = 0, high: float = 1, whole: bool = False
+        self, count: int, *, cost: ArrayLike = 0, high: float = 1, integer: bool = False
     ) -> Indices:
-        block = [np.broadcast_to(value, count) for value in (cost, high, whole)]
+        """Add `count` variables from 0 to `high`, and return their indices."""
+        block = [np.broadcast_to(value, count) for value in (cost, high, integer)]
         self._columns = np.hstack([self._columns, block])
         return np.arange(self._columns.shape[1] - count, self._columns.shape[1])
 
     def constraints(self, count: int, *, low: float = -np.inf, high: float = np.inf) -> Indices:
+        """Add `count` empty constraints, and return their indices. `add` gives them terms."""
         self._rows = np.hstack([self._rows, np.repeat([[low], [high]], count, axis=1)])
         return np.arange(self._rows.shape[1] - count, self._rows.shape[1])
 
     def add(self, rows: Indices, variables: Indices, factor: ArrayLike = 1.0) -> None:
-        """Add `factor` × each variable to the constraint beside it."""
+        """Add `factor[i]` × `variables[i]` to the constraint `rows[i]`. The arrays broadcast."""
         self._terms.append(np.broadcast_arrays(factor, rows, variables))
 
     def _matrix(self) -> csr_array:
@@ -68,10 +73,14 @@ class Program:
         shape = self._rows.shape[1], self._columns.shape[1]
         return csr_array((factors, (rows, columns)), shape=shape)
 
-    def relax(self, clock: Clock) -> Relaxed | None:
-        """The optimum in fractions, if there is one in time. Each constraint must be an equation
-        or have no lower bound."""
-        (cost, high, _), matrix, (low, top) = self._columns, self._matrix(), self._rows
+    def relax(self, deadline: Deadline) -> LinearSolution | None:
+        """Solve the linear relaxation. None if it has no optimum, or the time runs out.
+
+        Each constraint must be an equation or have no lower bound.
+        """
+        cost, high, _ = self._columns
+        low, top = self._rows
+        matrix = self._matrix()
         equal = low == top
         result = linprog(  # type: ignore[call-overload]  # The stubs lack sparse matrices.
             cost,
@@ -81,33 +90,34 @@ class Program:
             top[equal],
             bounds=np.column_stack([np.zeros_like(high), high]),
             method="highs-ds",
-            options={"time_limit": clock.left(), "presolve": False},
+            options={"time_limit": deadline.left(), "presolve": False},
         )
-        if result.status != 0:
+        if result.status != _OPTIMAL:
             return None
         prices = np.zeros(len(top))
         prices[~equal] = np.maximum(-result.ineqlin.marginals, 0)
-        return Relaxed(result.x, float(result.fun), prices)
+        return LinearSolution(result.x, float(result.fun), prices)
 
-    def solve(self, clock: Clock) -> Result:
-        cost, high, whole = self._columns
+    def solve(self, deadline: Deadline) -> Result:
+        """Solve the integer program, or stop at the deadline with the best values so far."""
+        cost, high, integer = self._columns
         result = milp(
             cost,
             constraints=LinearConstraint(self._matrix(), *self._rows),
-            integrality=whole.astype(int),
+            integrality=integer.astype(int),
             bounds=Bounds(0, high),
-            options={"time_limit": clock.left(), "mip_rel_gap": 0.0},
+            options={"time_limit": deadline.left(), "mip_rel_gap": 0.0},
         )
-        if result.status == 2:
+        if result.status == _INFEASIBLE:
             return Result(None, np.inf)
-        if result.status == 0:
+        if result.status == _OPTIMAL:
             return Result(result.x, float(result.fun or 0.0))
         return Result(result.x, max(0.0, result.mip_dual_bound or 0.0))
 
 
 def cost_unit(problem: Problem) -> float:
     """HiGHS's tolerances are absolute, so costs are scaled to where those are negligible."""
-    return (problem.plan(problem.myopic).cost or 1.0) / 1000
+    return (problem.plan(problem.greedy_drivers).cost or 1.0) / 1000
 
 
 def plan_among(problem: Problem, taken: NDArray[np.number]) -> Plan | None:

@@ -8,12 +8,12 @@ from time import process_time
 from ..matching import Indices, kernels
 from . import budget, explicit
 from .descent import descend
-from .evaluation import Evaluation, assess, worst_bounded
+from .evaluation import Evaluation, assess, bound_worst_case
 from .exact import exact, integer_program
 from .instance import Instance, InstanceError
-from .one_scenario import each_alone, one_scenario
-from .problem import Answer, Plan, Problem, cheapest, reaches
-from .program import Clock
+from .one_scenario import one_scenario, solve_each_scenario
+from .problem import Answer, Plan, Problem, cheapest, is_at_most
+from .program import Deadline
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,16 +68,17 @@ def solve(
     if opt2 is not None and (method != "printed" or not opt2 >= 0):
         raise InstanceError("opt2 is for the method printed, and must be 0 or more.")
     problem = Problem.of(instance, objective)
-    kernels()
-    started, clock = process_time(), Clock(time_limit)
-    plan, bound, guarantee = (
-        METHODS[method](problem, clock) if opt2 is None else _printed(problem, clock, opt2)
-    )
+    kernels()  # Compile before the time is measured.
+    started, deadline = process_time(), Deadline(time_limit)
+    if opt2 is None:
+        plan, bound, guarantee = METHODS[method](problem, deadline)
+    else:
+        plan, bound, guarantee = _printed(problem, deadline, opt2)
     cpu_s = process_time() - started
     proving = method in ("exact", "ip")
-    evaluation = assess(problem, plan.drivers, clock if proving else None)
+    evaluation = assess(problem, plan.drivers, deadline if proving else None)
     if problem.k is None:
-        bound = max(bound, each_alone(problem)[1])
+        bound = max(bound, solve_each_scenario(problem)[1])
     else:
         worst = evaluation.worst_riders + problem.graph.split
         bound = max(bound, one_scenario(problem, worst).cost)
@@ -97,32 +98,32 @@ def solve(
     )
 
 
-def _greedy(problem: Problem, _clock: Clock) -> Answer:
+def _greedy(problem: Problem, _deadline: Deadline) -> Answer:
     guarantee = explicit.GREEDY_TOTAL if problem.objective.second == "total" else None
-    return Answer(problem.plan(problem.myopic), guarantee=guarantee)
+    return Answer(problem.plan(problem.greedy_drivers), guarantee=guarantee)
 
 
-def _tsrmb(problem: Problem, _clock: Clock) -> Answer:
+def _tsrmb(problem: Problem, _deadline: Deadline) -> Answer:
     if problem.k is None:
         return explicit.paper_algorithm(problem)
-    return budget.paper_algorithm(problem, _generate)
+    return budget.paper_algorithm(problem, _generate_scenarios)
 
 
-def _printed(problem: Problem, clock: Clock, opt2: float | None = None) -> Answer:
-    _require_merging(problem, "printed")
-    if opt2 is not None:  # The theorem holds only if it is the true one, which nobody has checked.
+def _printed(problem: Problem, deadline: Deadline, opt2: float | None = None) -> Answer:
+    _require_explicit_bottleneck(problem, "printed")
+    if opt2 is not None:  # No guarantee: it needs the true OPT2, and this one is unchecked.
         return Answer(explicit.as_printed(problem, opt2).plan)
-    best, bound, _ = exact(problem, clock)
+    best, bound, _ = exact(problem, deadline)
     plan, _, guarantee = explicit.as_printed(problem, best.second)
     return Answer(plan, bound, guarantee if best.cost <= bound * (1 + 1e-7) else None)
 
 
-def _grid(problem: Problem, _clock: Clock) -> Answer:
-    _require_merging(problem, "grid")
+def _grid(problem: Problem, _deadline: Deadline) -> Answer:
+    _require_explicit_bottleneck(problem, "grid")
     return explicit.paper_algorithm(problem, guesses=explicit.USUAL_GUESSES)
 
 
-def _require_merging(problem: Problem, method: str) -> None:
+def _require_explicit_bottleneck(problem: Problem, method: str) -> None:
     if problem.k is not None or problem.objective.expected or problem.objective.second == "total":
         raise InstanceError(
             f"The method {method} needs explicit scenarios, and the objective tsrmb or tsrbb. "
@@ -130,61 +131,66 @@ def _require_merging(problem: Problem, method: str) -> None:
         )
 
 
-def _budgeted(problem: Problem, _clock: Clock) -> Answer:
+def _budgeted(problem: Problem, _deadline: Deadline) -> Answer:
     if problem.k is not None:
-        return budget.paper_algorithm(problem, _generate)
+        return budget.paper_algorithm(problem, _generate_scenarios)
     if problem.objective.expected or problem.objective.second == "total":
         raise InstanceError("The method budgeted is for the objectives tsrmb and tsrbb only.")
     largest = max(problem.scenarios, key=len, default=problem.universe)
     if len(largest) == problem.spare:
         return Answer(one_scenario(problem, largest), guarantee=explicit.THREEFOLD)
     # Pooling adds scenarios, so bounds and guarantees carry over only if it adds none.
-    answer = budget.paper_algorithm(problem.against(k=len(largest)), _generate)
+    answer = budget.paper_algorithm(problem.with_scenarios(k=len(largest)), _generate_scenarios)
     return answer if len(largest) in (1, len(problem.universe)) else Answer(answer.plan)
 
 
-def _generate(problem: Problem) -> Answer:
-    return budget.generate(problem, lambda listed, _: descend(listed, steps=12), rounds=8)
+def _generate_scenarios(problem: Problem) -> Answer:
+    return budget.generate_scenarios(problem, lambda listed, _: descend(listed, steps=12), rounds=8)
 
 
-def _descent(problem: Problem, _clock: Clock) -> Answer:
-    """Under a budget, the plan with the least proven cost, so that greedy never does better."""
+def _descent(problem: Problem, _deadline: Deadline) -> Answer:
+    """Descent. Under a budget, it keeps the candidate whose cost has the least upper bound."""
     if problem.k is None:
         return descend(problem)
-    plan, bound, _ = _generate(problem)
-    if reaches(assess(problem, plan.drivers).cost, bound):
+    plan, bound, _ = _generate_scenarios(problem)
+    if is_at_most(assess(problem, plan.drivers).cost, bound):
         return Answer(plan, bound)
-    choices = [plan.drivers, problem.myopic]
-    if len(problem.universe) <= problem.spare:  # Ready for everybody is ready for any k.
+    choices = [plan.drivers, problem.greedy_drivers]
+    if len(problem.universe) <= problem.spare:  # A plan for the whole universe suits any k of it.
         choices.append(one_scenario(problem, problem.universe).drivers)
-    results = ((drivers, assess(problem, drivers)) for drivers in choices)
-    return Answer(cheapest(Plan(d, e.first_stage, e.second_stage) for d, e in results), bound)
+    plans = []
+    for drivers in choices:
+        evaluation = assess(problem, drivers)
+        plans.append(Plan(drivers, evaluation.first_stage, evaluation.second_stage))
+    return Answer(cheapest(plans), bound)
 
 
-def _proving(method: Callable[[Problem, Clock], Answer]) -> Callable[[Problem, Clock], Answer]:
+def _with_budgets(
+    method: Callable[[Problem, Deadline], Answer],
+) -> Callable[[Problem, Deadline], Answer]:
     """Extend an exact method to a budget, by generating scenarios until none is worse."""
 
-    def run(problem: Problem, clock: Clock) -> Answer:
+    def run(problem: Problem, deadline: Deadline) -> Answer:
         if problem.k is None:
-            return method(problem, clock)
-        return budget.generate(
+            return method(problem, deadline)
+        return budget.generate_scenarios(
             problem,
-            lambda listed, _: method(listed, clock),
+            lambda listed, _: method(listed, deadline),
             rounds=maxsize,
-            adversary=lambda budgeted, taken: worst_bounded(budgeted, taken, clock),
-            stop=clock.expired,
+            adversary=lambda budgeted, taken: bound_worst_case(budgeted, taken, deadline),
+            stop=deadline.expired,
         )
 
     return run
 
 
-METHODS: dict[str, Callable[[Problem, Clock], Answer]] = {
+METHODS: dict[str, Callable[[Problem, Deadline], Answer]] = {
     "greedy": _greedy,
     "printed": _printed,
     "grid": _grid,
     "tsrmb": _tsrmb,
     "budgeted": _budgeted,
     "descent": _descent,
-    "exact": _proving(exact),
-    "ip": _proving(integer_program),
+    "exact": _with_budgets(exact),
+    "ip": _with_budgets(integer_program),
 }

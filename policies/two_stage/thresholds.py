@@ -1,9 +1,12 @@
 """The proven optimum of `tsrmb`: a search over the second stage's longest pickup.
 
 Let g(w) be the least first-stage cost that leaves every scenario a matching within w. The optimum
-is the least g(w) + w. Prices on the drivers whom both stages want give a lower bound on g(w) for
-the cost of a few assignments. They also show which few edges a program needs, and the program's
-own prices then serve the thresholds near by.
+is the least g(w) + w. Each threshold goes through up to three steps, until it cannot win:
+
+1. Lagrangian relaxation. Prices on the drivers give a cheap lower bound on g(w).
+2. A linear program on the edges of least reduced cost. Its duals are better prices, which are
+   also the starting point for nearby thresholds.
+3. An integer program on the edges whose reduced cost is small enough to matter.
 """
 
 from typing import NamedTuple
@@ -12,127 +15,141 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..matching import Floats, Indices
-from .problem import Answer, Plan, Problem, cheapest, reaches
-from .program import Clock, Program, cost_unit, plan_among
+from .problem import Answer, Plan, Problem, cheapest, is_at_most
+from .program import Deadline, Program, cost_unit, plan_among
 
 Edges = NDArray[np.bool_]
 """Riders × drivers. The riders are the first stage, then each scenario's."""
 
-_EDGES = 6  # That each rider brings to the linear program in a round.
-_ROUNDS = 30  # Of the linear program at one threshold. The integer program does what is left.
+_EDGES = 6  # Each round adds this many edges for each rider to the linear program.
+_ROUNDS = 30  # The most rounds at one threshold. After them, the integer program takes over.
 
 
-class Priced(NamedTuple):
-    """What prices, scenarios × drivers, prove at one threshold.
+class Relaxation(NamedTuple):
+    """The Lagrangian relaxation at one threshold, for `prices` of scenarios × drivers.
 
-    Any matchings that fit together cost at least `bound` plus the `extra` of each of their edges.
-    `drivers` has each rider's choice at these prices, where the stages may still clash.
+    Any feasible solution costs at least `bound` plus the `reduced_cost` of each of its edges.
+    `drivers` has each rider's choice at these prices. Two stages may choose the same driver.
     """
 
     prices: Floats
     bound: float
-    extra: Floats
+    reduced_cost: Floats
     drivers: Indices
 
 
-def prove(problem: Problem, best: Plan, clock: Clock) -> Answer:
+def prove(problem: Problem, best: Plan, deadline: Deadline) -> Answer:
     """Improve on a plan until no threshold can beat it, or the time is up."""
-    return _Search(problem, best, clock).run()
+    return _Search(problem, best, deadline).run()
 
 
 class _Search:
-    """A level is an index into `limits`, the thresholds that might win, in rising order."""
+    """The state of the search.
 
-    def __init__(self, problem: Problem, best: Plan, clock: Clock) -> None:
-        self.problem, self.best, self.clock = problem, best, clock
-        self.count, self.unit = len(problem.riders), cost_unit(problem)
+    `limits` holds the thresholds that might win, in rising order, and a level is an index into it.
+    A group is the first stage or one scenario. The first visit to a level takes steps 1 and 2,
+    and the second visit takes step 3.
+    """
+
+    def __init__(self, problem: Problem, best: Plan, deadline: Deadline) -> None:
+        self.problem, self.best, self.deadline = problem, best, deadline
+        self.rider_count, self.unit = len(problem.riders), cost_unit(problem)
         self.groups = [problem.riders, *problem.scenarios]
         self.group = np.repeat(np.arange(len(self.groups)), list(map(len, self.groups)))
         self.costs = problem.graph.cost[np.concatenate(self.groups)]
-        later, lowest = self.costs[self.count :], max(map(problem.alone, problem.scenarios))
-        self.limits = np.unique(later[(later >= lowest) & (later < best.cost - problem.floor)])
-        self.least = np.full(len(self.limits), problem.floor)  # Lower bounds on g.
+        later, lowest = (
+            self.costs[self.rider_count :],
+            max(map(problem.cost_with_all_drivers, problem.scenarios)),
+        )
+        self.limits = np.unique(
+            later[(later >= lowest) & (later < best.cost - problem.least_first_cost)]
+        )
+        self.g_bounds = np.full(len(self.limits), problem.least_first_cost)  # Lower bounds on g.
         self.visits = np.zeros(len(self.limits), int)
         self.prices: dict[int, Floats] = {}  # From the levels that needed a linear program.
         self.rng = np.random.default_rng(0)
 
     def run(self) -> Answer:
-        while (level := self._next()) is not None and not self.clock.expired():
+        while (level := self._next_level()) is not None and not self.deadline.expired():
             if self.visits[level]:
-                self._settle(level)
+                self._solve_integer(level)
             else:
-                self._relax(level)
+                self._solve_linear(level)
             self.visits[level] += 1
-        return Answer(self.best, float((self.least + self.limits).min(initial=self.best.cost)))
+        return Answer(self.best, float((self.g_bounds + self.limits).min(initial=self.best.cost)))
 
-    def _next(self) -> int | None:
-        """A level from the stretch that has the lowest bound."""
-        bounds = self.least + self.limits
+    def _next_level(self) -> int | None:
+        """The level to visit next, or None when no level can win.
+
+        It lies in the run of levels that share the bound on g of the most promising level.
+        """
+        bounds = self.g_bounds + self.limits
         left = np.flatnonzero((bounds * (1 + 1e-9) < self.best.cost) & (self.visits < 2))
         if not len(left):
             return None
         start = left[bounds[left].argmin()]
         if start == 0 and not self.visits[0]:  # Often the best, and it rules out most others.
             return 0
-        stretch = left[(left >= start) & (self.least[left] == self.least[start])]
+        stretch = left[(left >= start) & (self.g_bounds[left] == self.g_bounds[start])]
         relaxed = stretch[self.visits[stretch] > 0]
         return int(relaxed[-1] if len(relaxed) else stretch[len(stretch) // 2])
 
-    def _raise(self, level: int, bound: float) -> None:
-        """As g never rises with the threshold, a bound holds for all lower ones too."""
-        self.least[: level + 1] = np.maximum(self.least[: level + 1], bound)
+    def _record_bound(self, level: int, bound: float) -> None:
+        """Record a lower bound on g. It holds for all lower levels too, as g never rises."""
+        self.g_bounds[: level + 1] = np.maximum(self.g_bounds[: level + 1], bound)
 
-    def _beaten(self, level: int) -> bool:
-        return reaches(self.best.cost, self.least[level] + self.limits[level])
+    def _cannot_win(self, level: int) -> bool:
+        return is_at_most(self.best.cost, self.g_bounds[level] + self.limits[level])
 
-    def _offer(self, taken: Floats) -> None:
+    def _keep_if_better(self, taken: Floats) -> None:
+        """Keep the plan that uses a program's first-stage drivers, if it is the best so far."""
         self.best = cheapest([self.best, plan_among(self.problem, taken)])
 
-    def _relax(self, level: int) -> None:
+    def _solve_linear(self, level: int) -> None:
         """Try the neighbours' prices, then a linear program on the edges that prices favour."""
-        priced = best = self._borrow(level)
+        priced = best = self._nearby_prices(level)
         edges = np.zeros(self.costs.shape, bool)
         for _ in range(_ROUNDS):
-            if self._beaten(level) or self.clock.expired():
+            if self._cannot_win(level) or self.deadline.expired():
                 break
-            edges |= self._favoured(priced)
+            edges |= self._promising_edges(priced)
             program, taken, loads = self._program(edges, optional=True)
             self.prices[level] = best.prices
-            relaxed = program.relax(self.clock)
+            relaxed = program.relax(self.deadline)
             if relaxed is None:
                 break
-            self._offer(relaxed.values[taken])
-            priced = self._price(level, relaxed.prices[loads] * self.unit * self.count)
+            self._keep_if_better(relaxed.values[taken])
+            priced = self._lagrangian(level, relaxed.prices[loads] * self.unit * self.rider_count)
             best = max(best, priced, key=lambda each: each.bound)
             self.prices[level] = best.prices
-            if reaches(relaxed.cost * self.unit, best.bound):  # No missing edge would help.
+            if is_at_most(relaxed.cost * self.unit, best.bound):  # No missing edge would help.
                 break
 
-    def _settle(self, level: int) -> None:
-        """An integer program on the edges whose `extra` is within some room.
+    def _solve_integer(self, level: int) -> None:
+        """An integer program on the edges whose reduced cost is within a margin.
 
-        A plan with any other edge costs more than the bound plus that room, so the room grows
+        A plan with any other edge costs more than the bound plus that margin, so the margin grows
         until the program's optimum lies within it.
         """
-        priced, room = self._price(level, self.prices[level]), self.unit / 20
-        while not self._beaten(level) and not self.clock.expired():
-            program, taken, _ = self._program(priced.extra <= room + 1e-9 * self.unit)
-            values, bound = program.solve(self.clock)
+        priced, margin = self._lagrangian(level, self.prices[level]), self.unit / 20
+        while not self._cannot_win(level) and not self.deadline.expired():
+            program, taken, _ = self._program(priced.reduced_cost <= margin + 1e-9 * self.unit)
+            values, bound = program.solve(self.deadline)
             if values is not None:
-                self._offer(values[taken])
+                self._keep_if_better(values[taken])
             bound *= self.unit
-            self._raise(level, min(bound, priced.bound + room))
-            if reaches(bound, priced.bound + room):
+            self._record_bound(level, min(bound, priced.bound + margin))
+            if is_at_most(bound, priced.bound + margin):
                 break
-            room = min(bound - priced.bound, 8 * room)
+            margin = min(bound - priced.bound, 8 * margin)
 
-    def _borrow(self, level: int) -> Priced:
+    def _nearby_prices(self, level: int) -> Relaxation:
         """The better of the nearest known prices above and below, adapted to this level."""
         above = min((other for other in self.prices if other > level), default=None)
         below = max((other for other in self.prices if other < level), default=None)
         known = [self.prices[other] for other in (above, below) if other is not None]
         starts = known or [np.zeros((len(self.groups) - 1, self.costs.shape[1]))]
-        tried = (self._price(level, self._adapt(level, prices)) for prices in starts)
+        tried = (self._lagrangian(level, self._adapt(level, prices)) for prices in starts)
         return max(tried, key=lambda each: each.bound)
 
     def _adapt(self, level: int, prices: Floats) -> Floats:
@@ -146,14 +163,14 @@ class _Search:
             own[:] = np.maximum(-matching.driver_dual, 0)
         return prices
 
-    def _price(self, level: int, prices: Floats) -> Priced:
+    def _lagrangian(self, level: int, prices: Floats) -> Relaxation:
         """Lagrangian relaxation: each group is matched by itself, and pays for its drivers.
 
         The bound holds for any prices of at least 0, so it does not rest on HiGHS's tolerances.
         """
         graph, limit = self.problem.graph, self.limits[level]
-        extra = np.where(self.costs <= limit, 0.0, np.inf)
-        extra[: self.count] = self.costs[: self.count]
+        reduced_cost = np.where(self.costs <= limit, 0.0, np.inf)
+        reduced_cost[: self.rider_count] = self.costs[: self.rider_count]
         total, drivers = -prices.sum(), []
         for group, paid in enumerate([prices.sum(axis=0), *prices]):
             matching, rows, price = graph.empty(), self.groups[group], np.array([paid, paid])
@@ -161,18 +178,20 @@ class _Search:
                 matching, rows, weight=(1.0, 0.0), limit=(np.inf, limit), price=price
             )
             dual = np.minimum(matching.driver_dual, 0)
-            extra[self.group == group] += paid - dual
+            reduced_cost[self.group == group] += paid - dual
             total += dual.sum()
             drivers.append(matching.driver_of[rows])
-        own = extra.min(axis=1, keepdims=True)
-        bound = float(total + own.sum()) / self.count
-        self._raise(level, bound)
-        return Priced(prices, bound, (extra - own) / self.count, np.concatenate(drivers))
+        own = reduced_cost.min(axis=1, keepdims=True)
+        bound = float(total + own.sum()) / self.rider_count
+        self._record_bound(level, bound)
+        return Relaxation(
+            prices, bound, (reduced_cost - own) / self.rider_count, np.concatenate(drivers)
+        )
 
-    def _favoured(self, priced: Priced) -> Edges:
-        """Each rider's choice, and a few more edges with the least `extra`."""
+    def _promising_edges(self, priced: Relaxation) -> Edges:
+        """Each rider's choice, and a few more edges with the least reduced cost."""
         # Most of a scenario's edges tie at 0. Without a shuffle, neighbours would pick alike.
-        order = priced.extra + 1e-6 * self.unit * self.rng.random(priced.extra.shape)
+        order = priced.reduced_cost + 1e-6 * self.unit * self.rng.random(priced.reduced_cost.shape)
         chosen = np.column_stack([priced.drivers, order.argsort(axis=1)[:, :_EDGES]])
         edges = np.zeros(order.shape, bool)
         np.put_along_axis(edges, chosen, True, axis=1)
@@ -180,16 +199,19 @@ class _Search:
         return edges
 
     def _program(self, edges: Edges, *, optional: bool = False) -> tuple[Program, Indices, Indices]:
-        """g on these edges, its variables for who is taken, and the constraints that have prices.
+        """The program for g on these edges.
 
-        Once it is settled who is taken, the matchings are whole by themselves. If the first stage
-        is `optional`, a rider may pay a fine instead, so that too few edges still give prices.
+        Also returns its variables for the drivers whom the first stage takes, and the constraints
+        whose duals are the prices. Only those variables must be integers: with them fixed, the
+        rest is a set of assignment problems. With `optional`, a first-stage rider may go unserved
+        at a penalty, so that the program is feasible even when it has too few edges.
         """
         program, drivers = Program(), edges.shape[1]
         rider, driver = edges.nonzero()
-        cost = (rider < self.count) * self.costs[rider, driver] / (self.unit * self.count)
+        first_stage_costs = np.where(rider < self.rider_count, self.costs[rider, driver], 0.0)
+        cost = first_stage_costs / (self.unit * self.rider_count)
         used = program.variables(len(rider), cost=cost, high=np.inf)
-        taken = program.variables(drivers, whole=True)
+        taken = program.variables(drivers, integer=True)
         served = program.constraints(len(edges), low=1, high=1)
         program.add(served[rider], used)
         now = program.constraints(drivers, high=0)
@@ -199,6 +221,8 @@ class _Search:
         for load in later:
             program.add(load, taken)
         if optional:
-            fines = program.variables(self.count, cost=self.best.cost / self.unit, high=np.inf)
-            program.add(served[: self.count], fines)
+            penalties = program.variables(
+                self.rider_count, cost=self.best.cost / self.unit, high=np.inf
+            )
+            program.add(served[: self.rider_count], penalties)
         return program, taken, later

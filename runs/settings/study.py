@@ -33,13 +33,13 @@ class StudySettings(ReadOptions):
     drivers_per_rider: Annotated[
         FiniteFloat | None, Field(ge=1, le=100), _study("X", "2.5; with more stages, 1.25")
     ] = None
-    """For each first-stage rider; with more stages, for each rider of them all."""
+    """Drivers for each first-stage rider; with more stages, for each rider of any stage."""
     batch: Annotated[LongerThanZero, Field(ge=1, le=3600), _study("TIME")] = 60.0
     """How long a stage lasts."""
     time_limit: Annotated[LongerThanZero | None, _study("TIME")] = None
-    """For the proof of each optimum."""
+    """How long the proof of each optimum may take."""
     seed: Annotated[int, Field(ge=0), _study("N")] = 0
-    """Of the thinning and the fleets."""
+    """The random seed for thinning the riders and drawing the fleets."""
 
     @field_validator("stages")
     @classmethod

@@ -88,7 +88,7 @@ def test_the_logged_guarantee_holds(policy, objective):
 
 def test_a_coarse_grid_of_guesses_logs_a_weaker_guarantee(monkeypatch):
     # The lower bounds nearly always prove the theorem's own factor, so forbid that.
-    monkeypatch.setattr(explicit, "reaches", lambda *_: False)
+    monkeypatch.setattr(explicit, "is_at_most", lambda *_: False)
     drivers = [[0, 0], [5, 0], [-9, 0]]
     for guesses, factor in (1, 11.25), (2, 7.5):  # 5 × (9 / 4) ** (1 / guesses)
         batch = Batch.on_plane(riders=[[3, 0]], drivers=drivers, scenarios=[[[9, 0]], [[8, 0]]])

@@ -16,9 +16,9 @@ from helpers.two_stage import (
 
 from hailsim.policies import Instance, InstanceError, evaluate, solve
 from hailsim.policies.two_stage import evaluation, thresholds
-from hailsim.policies.two_stage.exact import Clock, integer_program
+from hailsim.policies.two_stage.exact import integer_program
 from hailsim.policies.two_stage.problem import Problem
-from hailsim.policies.two_stage.program import Program
+from hailsim.policies.two_stage.program import Deadline, Program
 
 OBJECTIVES = ["tsrmb", "tsrbb", "tssmb", "tsrm"]
 METHODS = ["greedy", "tsrmb", "budgeted", "descent", "exact", "ip"]
@@ -47,13 +47,13 @@ def contested(seed):
     return Instance(now, later) if seed % 3 else Instance(np.ceil(3 * now), np.ceil(3 * later))
 
 
-def from_greedy(instance, clock):
+def from_greedy(instance, deadline):
     """The search over thresholds, without the head start that settles most small instances."""
     problem = Problem.of(instance, "tsrmb")
-    return thresholds.prove(problem, problem.plan(problem.myopic), clock)
+    return thresholds.prove(problem, problem.plan(problem.greedy_drivers), deadline)
 
 
-class Countdown(Clock):
+class Countdown(Deadline):
     """Runs out once it has been read so many times."""
 
     def __init__(self, readings):
@@ -113,7 +113,9 @@ def test_one_scenario_equals_the_printed_algorithm(seed):
 def test_exact_equals_the_integer_program_beyond_brute_force(seed):
     instance = city(seed, riders=8, scenarios=3)
     problem = Problem.of(instance, "tsrmb")
-    plan, bound, _ = integer_program(problem, Clock(), known=problem.plan(problem.myopic))
+    plan, bound, _ = integer_program(
+        problem, Deadline(), known=problem.plan(problem.greedy_drivers)
+    )
     assert solve(instance, "exact").cost == pytest.approx(plan.cost) == bound
 
 
@@ -123,16 +125,16 @@ def test_the_search_over_thresholds_against_brute_force(monkeypatch, edges, roun
     monkeypatch.setattr(thresholds, "_ROUNDS", rounds)
     with patch.object(Program, "solve", autospec=True, side_effect=Program.solve) as whole:
         for instance in [*map(contested, range(10)), *map(arbitrary_costs, range(4))]:
-            plan, bound, _ = from_greedy(instance, Clock())
+            plan, bound, _ = from_greedy(instance, Deadline())
             assert plan.cost == pytest.approx(true_cost(instance, plan.drivers))
             assert plan.cost == pytest.approx(sum(brute_force(instance))) == bound
     assert whole.called
 
 
 def test_the_search_keeps_a_true_bound_wherever_the_time_runs_out():
-    instance, clock = contested(2), Countdown(10**6)
-    optimum = from_greedy(instance, clock).plan.cost
-    for readings in range(10**6 - clock.readings):
+    instance, deadline = contested(2), Countdown(10**6)
+    optimum = from_greedy(instance, deadline).plan.cost
+    for readings in range(10**6 - deadline.readings):
         plan, bound, _ = from_greedy(instance, Countdown(readings))
         assert bound - 1e-9 <= optimum <= plan.cost + 1e-9
 
@@ -143,7 +145,7 @@ def test_the_search_breaks_ties_alike_every_time():
         instance.rider_costs.round(),
         [instance.universe_costs[rows].round(1) for rows in instance.scenarios],
     )
-    one, other = (from_greedy(tied, Clock()).plan.drivers for _ in range(2))
+    one, other = (from_greedy(tied, Deadline()).plan.drivers for _ in range(2))
     assert one.tolist() == other.tolist()
 
 
@@ -196,7 +198,7 @@ def test_scenario_generation_beats_greedy_on_a_large_budget():
     )
     hedged, greedy = solve(instance, "budgeted"), solve(instance, "greedy")
     assert hedged.guarantee is None
-    proven = evaluation.assess(Problem.of(instance, "tsrmb"), hedged.assignment, Clock())
+    proven = evaluation.assess(Problem.of(instance, "tsrmb"), hedged.assignment, Deadline())
     assert greedy.evaluation.exact
     assert proven.cost < 0.8 * greedy.cost
     assert hedged.evaluation.second_stage_at_least <= proven.second_stage
