@@ -14,6 +14,7 @@ def test_every_released_name_signature_flag_key_and_column_is_still_there():
     today = set(surface())
     releases = {file.stem: file.read_text().splitlines() for file in RELEASED.glob("*.txt")}
     assert len(releases["b9cacef"]) > 500
+    assert len(releases["da4d26c"]) > 2000
     gone = [fact for facts in releases.values() for fact in facts if fact not in today]
     assert gone == []
 

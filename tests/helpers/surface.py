@@ -25,6 +25,11 @@ _COMMANDS = {
     "inspect": "inspect trips.parquet --export inspect/trips.csv",
     "solve": "solve instance.json",
     "study": "study trips.parquet --windows 2 --samples 2 --riders 4 --batch 5m --out study",
+    "validate": f"validate {_SMALL} --no-dashboards --out validate",
+    "what-if": (
+        f"compare {_SMALL} --policies greedy,pool --seats 2 --vary drivers=20,30 --group-by length "
+        "--needs ramp=0.2 --vehicles ramp=0.5 --no-dashboards --out what-if"
+    ),
 }
 _INSTANCE = {"drivers": [[0, 0], [3, 0]], "riders": [[1, 0]], "scenarios": [[[2, 0]]]}
 
@@ -35,7 +40,7 @@ def surface():
 
 
 def _names():
-    for package in ("policies", "scenarios", "sim", "runs"):
+    for package in ("policies", "scenarios", "sim", "runs", "runs.gym"):
         module = importlib.import_module(f"hailsim.{package}")
         for name in module.__all__:
             yield from _described(f"{package}.{name}", getattr(module, name))
