@@ -10,7 +10,7 @@ from hailsim.policies.behaviour import return_to_demand
 TOWN, AIRPORT = [0.0, 0.0], [15_000.0, 0.0]
 
 
-def moves(in_town, at_airport, idle_s=1000.0, seed=0, pickups=(90, 10)):
+def moves(in_town, at_airport, idle_s=1000.0, seed=0, pickups=(1800, 200)):
     """How many cars leave the town, and how many the airport."""
     places = np.repeat([TOWN, AIRPORT], [in_town, at_airport], axis=0)
     batch = Batch(
@@ -45,3 +45,9 @@ def test_a_short_queue_at_the_airport_stays():
 @pytest.mark.parametrize("unmoved", [{"idle_s": 400.0}, {"pickups": (0, 0)}])
 def test_nobody_leaves_early_or_without_knowing_where_to(unmoved):
     assert moves(20, 200, **unmoved) == (0, 0)
+
+
+def test_in_a_quiet_city_drivers_leave_no_more_often_than_riders_request():
+    # Ten pickups in twenty minutes are half a request a minute.
+    left = [sum(moves(20, 200, seed=seed, pickups=(9, 1))) for seed in range(200)]
+    assert np.mean(left) == pytest.approx(0.5, abs=0.15)
