@@ -327,3 +327,11 @@ def test_the_rebalancer_brings_equipped_cars_to_where_other_cars_abound():
     moved, targets = follow_demand(aware)
     assert 2 <= (moved >= 200).sum() < 10
     assert np.abs(targets[moved >= 200]).max() < 200
+
+
+@pytest.mark.parametrize("drivers", [1, 7, 10, 25, 333])
+@pytest.mark.parametrize("percents", [(10, 10, 10), (5, 20, 50), (33, 1, 90)])
+def test_every_feature_gets_its_share_of_the_fleet_rounded_up(drivers, percents):
+    shares = tuple((str(at), percent / 100) for at, percent in enumerate(percents))
+    counts = [has.sum() for has in equipped(drivers, shares).values()]
+    assert counts == [-(-drivers * percent // 100) for percent in percents]
