@@ -20,6 +20,8 @@ _CUTS_S = (1200.0, 750.0, 350.0, 0.0)
 _NEAR, _ANYWHERE = 28, 4
 # A small plan is shaken this many times, over their number squared, to leave a local optimum.
 _SHAKES = 3000
+# A few riders have few possible plans, so they need fewer.
+_SHAKES_A_PAIR = 8
 # A rider who cancels costs as much as one who waits this much longer still.
 _LOST_S = 4 * 3600.0
 
@@ -51,6 +53,7 @@ class _Planner:
         self._lost = (self._riders.gives_up_s - self._riders.requested_s + _LOST_S) ** 3
         self._speed = self._riders.direct_m.sum() / (self._riders.direct_s.sum() or 1)
         self._plan: Indices = np.full((0, 1), NOBODY)
+        self._open: Indices = np.empty(0, np.intp)
         self._now_s = -np.inf
 
     def __call__(self, batch: Batch) -> Pairs:
@@ -66,18 +69,19 @@ class _Planner:
         self._now_s, self._rng = batch.time_s, batch.rng
         self._places, self._free_s = self._fleet.really_free()
         span = self._release_s.searchsorted(self._now_s + np.array([SAME_INSTANT_S, _WINDOW_S]))
-        self._open = np.append(batch.rider_ids, np.arange(*span))
+        known, self._open = self._open, np.append(batch.rider_ids, np.arange(*span))
         plan = np.full((len(self._free_s), self._plan.shape[1]), NOBODY)
         plan[: len(self._plan)] = self._plan[: len(plan)]
         self._barred = (
             batch.rider_ids[batch.barred[0]] * len(plan) + batch.driver_ids[batch.barred[1]]
         )
-        news = not np.isin(self._open, plan).all()
         routes = self._admitted(self._routes(np.where(np.isin(plan, self._open), plan, NOBODY)))
         for cut_s in _CUTS_S:
             routes = self._recut(routes, self._before(routes, self._now_s + cut_s))
-        for _ in range(news * _SHAKES // len(self._open) ** 2):
-            routes = min(routes, self._shaken(routes), key=self._total)
+        if not np.isin(self._open, known).all():
+            pairs = len(self._open) ** 2
+            for _ in range(min(_SHAKES // pairs, _SHAKES_A_PAIR * pairs)):
+                routes = min(routes, self._perturbed(routes), key=self._total)
         self._plan = routes.riders
 
     def _admitted(self, routes: _Routes) -> _Routes:
@@ -88,7 +92,7 @@ class _Planner:
             routes = self._recut(routes, (routes.riders != NOBODY).sum(axis=1), new[turn == each])
         return routes
 
-    def _shaken(self, routes: _Routes) -> _Routes:
+    def _perturbed(self, routes: _Routes) -> _Routes:
         """With a few riders moved to any place in any route, and then cut at random."""
         moved = self._rng.permutation(self._open)[: self._rng.integers(1, 5)]
         riders = np.where(np.isin(routes.riders, moved), NOBODY, routes.riders)

@@ -3,13 +3,13 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 from helpers.experiments import command, flags, save_trips
-from helpers.worlds import random_trips, run, world_of
+from helpers.worlds import line, random_trips, run, world_of
 
 from hailsim.policies import fair
 from hailsim.sim.answers import Decider
 from hailsim.sim.bound import least_mean_wait_s
 from hailsim.sim.fleet import first_places
-from hailsim.sim.hindsight import hindsight
+from hailsim.sim.hindsight import _Planner, hindsight
 from hailsim.sim.simulation import Simulation, play
 from hailsim.sim.world import Patience, Rules
 
@@ -69,3 +69,12 @@ def test_it_is_marked_and_never_the_winner_or_the_baseline(tmp_path):
     assert "hindsight (yardstick) " in printed and "hindsight gave" not in printed
     assert "never a winner) against nearest" in printed and "Of hindsight's gain" in printed
     assert "yardstick</small>" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_rider_out_of_reach_does_not_make_it_search_again_in_every_batch(monkeypatch):
+    searches = []
+    search = _Planner._perturbed
+    monkeypatch.setattr(_Planner, "_perturbed", lambda *given: searches.append(1) or search(*given))
+    log = run(line((0, 100, 0, 10), (120, 9000, 0, 10)), 1, hindsight, max_pickup_s=300)
+    assert list(log.riders["outcome"]) == ["served", "cancelled"]
+    assert 0 < len(searches) < 50
