@@ -5,13 +5,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from geographiclib.geodesic import Geodesic
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
-# In kilometres, as in hailsim 0.1. The last bit of a place decides between equally near cars.
-_EARTH_KM = Geodesic(Geodesic.WGS84.a / 1000, Geodesic.WGS84.f)
 
+# The plane's scale is measured along geodesics of this length.
 _STEP_DEG = 0.01
 
 
@@ -30,19 +28,23 @@ class Plane:
 
     @cached_property
     def _radii(self) -> tuple[float, float]:
-        """The Earth's radii of curvature here, eastward and northward."""
+        """The Earth's radii of curvature here, eastward and northward. NaN off the globe."""
+        from geopy.distance import geodesic  # slow to import, as it loads every geocoder
+
         lat, lon, half = self.lat, self.lon, _STEP_DEG / 2
-        east = 1000 * _EARTH_KM.Inverse(lat, lon - half, lat, lon + half)["s12"]
-        east /= np.cos(np.radians(lat))
-        north = 1000 * _EARTH_KM.Inverse(lat - half, lon, lat + half, lon)["s12"]
+        if not (abs(lat) + half <= 90 and np.isfinite(lon)):
+            return np.nan, np.nan
+        # Keep this arithmetic as it is: the last bit of a place decides between equally near cars.
+        east = geodesic((lat, lon - half), (lat, lon + half)).m / np.cos(np.radians(lat))
+        north = geodesic((lat - half, lon), (lat + half, lon)).m
         return east / np.radians(_STEP_DEG), north / np.radians(_STEP_DEG)
 
     def to_xy(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """Rows of metres east and north of the centre."""
         phi, centre = np.radians(np.asarray(lat, dtype=float)), np.radians(self.lat)
-        turn = np.radians(np.asarray(lon, dtype=float) - self.lon)
-        east = np.cos(phi) * np.sin(turn)
-        north = np.sin(phi) * np.cos(centre) - np.cos(phi) * np.sin(centre) * np.cos(turn)
+        delta_lon = np.radians(np.asarray(lon, dtype=float) - self.lon)
+        east = np.cos(phi) * np.sin(delta_lon)
+        north = np.sin(phi) * np.cos(centre) - np.cos(phi) * np.sin(centre) * np.cos(delta_lon)
         return np.column_stack([east * self._radii[0], north * self._radii[1]])
 
     def to_lat_lon(self, xy: Floats) -> tuple[Floats, Floats]:

@@ -63,7 +63,7 @@ def test_stray_points_do_not_move_the_plane():
     assert Plane.around([*lat, 0, 0], [*lon, 0, 0]) == Plane(40.7, -74.0)
 
 
-def test_the_scale_is_geopys_to_the_last_bit_as_in_the_first_release():
+def test_the_scale_is_geopys_to_the_last_bit():
     for lat in np.linspace(-60, 60, 50):
         north_m = geodesic((lat - _STEP_DEG / 2, 10), (lat + _STEP_DEG / 2, 10)).m
         assert Plane(lat, 10)._radii[1] == north_m / np.radians(_STEP_DEG)
