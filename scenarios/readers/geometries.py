@@ -1,12 +1,13 @@
 """Points and lines in one column, as pairs, lists, well-known text (WKT) or binary (WKB)."""
 
 import re
-import struct
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .extras import library
 from .plane import Floats
 from .values import PLAIN, Array, finite, floats, groups, is_text, matches, normalised, trimmed
 
@@ -18,18 +19,13 @@ _END_OF_WKT = rf"[(,] ?(?P<first>{PLAIN}) +(?P<second>{PLAIN})(?: +{PLAIN})* ?\)
 _END_OF_LIST = rf"[\[(] ?{_PAIR}(?:[ ,]+{PLAIN})* ?[\]) ]+$"
 _END_CHARS = 120
 H3_CELL = r"8[0-9a-f]{14}|(?:5[7-9]|6[0-4])\d{16}"
-"""In hexadecimal or decimal digits."""
+"""The id of an H3 cell, in hexadecimal or decimal digits."""
 
-_SHAPES = [
-    *("POINT", "LINESTRING", "POLYGON"),
-    *("MULTIPOINT", "MULTILINESTRING", "MULTIPOLYGON", "GEOMETRYCOLLECTION"),
-]
-SHAPE = rf"(?i)(?:srid=\d+;)?({'|'.join(_SHAPES)}) ?z?m? ?\("
+SHAPE = r"(?i)(?:srid=\d+;)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION) ?z?m? ?\("
 """How WKT starts."""
 
-# PostGIS marks a height, a measure and an SRID in the top bits of the type; ISO adds thousands.
-_HAS_Z, _HAS_M, _HAS_SRID, _TYPE_BITS = 0x8000_0000, 0x4000_0000, 0x2000_0000, 0x1FFF_FFFF
-_POINT_BYTES = 21
+# WKB starts with its byte order, 0 or 1, and a point takes 21 bytes. Other text spares Shapely.
+_MAY_BE_HEX_WKB = re.compile(r"0[01][0-9a-fA-F]{40}")
 _WITH_HEIGHT = r"(?i)point ?(?:zm?|m) ?\( ?(\S+ +\S+) [^)]*\)"
 _SAMPLE_ROWS = 5
 
@@ -44,12 +40,16 @@ def to_track_end(array: Array, *, last: bool) -> tuple[Floats, Floats]:
     """The first or last pair of a list of points or a LINESTRING; NaN if it has only one."""
     text = as_flat_wkt(array.cast(pa.string()))
     # Tracks are long, and only their ends matter.
-    piece = pc.utf8_slice_codeunits(text, *((-_END_CHARS,) if last else (0, _END_CHARS)))
-    ending = _END_OF_WKT if _is_wkt(text) else _END_OF_LIST
-    part = groups(normalised(piece), ending if last else TRACK)
-    several = track_points(text) > 1
-    first, second = (np.where(several, finite(floats(values)), np.nan) for values in part.values())
-    return first, second
+    if last:
+        end = pc.utf8_slice_codeunits(text, -_END_CHARS)
+        pattern = _END_OF_WKT if _is_wkt(text) else _END_OF_LIST
+    else:
+        end = pc.utf8_slice_codeunits(text, 0, _END_CHARS)
+        pattern = TRACK
+    part = groups(normalised(end), pattern)
+    is_line = track_points(text) > 1
+    first, second = finite(floats(part["first"])), finite(floats(part["second"]))
+    return np.where(is_line, first, np.nan), np.where(is_line, second, np.nan)
 
 
 def track_points(array: Array) -> Floats:
@@ -65,61 +65,76 @@ def _is_wkt(text: Array) -> bool:
 
 
 def wkb_as_hex(array: Array) -> Array:
-    """A binary column of geometries as text, in the spelling of CSV exports. Others stay."""
-    binary = pa.types.is_binary(array.type) or pa.types.is_large_binary(array.type)
-    if not binary or not any(map(_wkt, array.drop_null()[:_SAMPLE_ROWS].to_pylist())):
+    """A binary column of WKB as hexadecimal text, as in CSV exports. Other columns stay."""
+    if not (pa.types.is_binary(array.type) or pa.types.is_large_binary(array.type)):
+        return array
+    sample = array.drop_null()[:_SAMPLE_ROWS].to_pylist()
+    if not any(is_hex_wkb(wkb.hex()) for wkb in sample):
         return array
     return pa.array([wkb.hex() if wkb else None for wkb in array.to_pylist()], pa.string())
 
 
 def is_hex_wkb(text: object) -> bool:
-    return isinstance(text, str) and _wkt_of_hex(text) is not None
+    """Whether a cell holds a geometry as hexadecimal WKB."""
+    if not isinstance(text, str) or not _MAY_BE_HEX_WKB.match(text):
+        return False
+    return from_hex_wkb([text])[0] is not None
+
+
+def from_hex_wkb(cells: list[str | None]) -> Any:
+    """An array of Shapely geometries, with None for each cell that is no valid WKB."""
+    try:
+        with np.errstate(invalid="ignore"):  # A coordinate may be NaN.
+            return library("shapely").from_wkb(np.array(cells, object), on_invalid="ignore")
+    except NotImplementedError:
+        # One curve, which Shapely cannot hold, fails the whole array.
+        if len(cells) == 1:
+            return np.array([None])
+        return np.concatenate([from_hex_wkb([cell]) for cell in cells])
 
 
 def as_flat_wkt(array: Array) -> Array:
-    """Hexadecimal WKB, and points with a height, as plain WKT. Other columns stay."""
+    """Hexadecimal WKB, and points with a height, as two-dimensional WKT. Other columns stay."""
     if not is_text(array):
         return array
     text = trimmed(array)
     sample = text.drop_null()[:_SAMPLE_ROWS].to_pylist()
     if any(map(is_hex_wkb, sample)):
-        return pa.array([_wkt_of_hex(value or "") for value in text.to_pylist()], pa.string())
+        return pa.array(_short_wkt(from_hex_wkb(text.to_pylist())), pa.string())
     if any(re.search(_WITH_HEIGHT, value) for value in sample):
         return pc.replace_substring_regex(array, _WITH_HEIGHT, r"POINT (\1)")
     return array
 
 
-def _wkt_of_hex(text: str) -> str | None:
-    try:
-        return _wkt(bytes.fromhex(text))
-    except ValueError:
-        return None
+def _short_wkt(shapes: Any) -> list[str | None]:
+    """WKT with as much as a trip needs: a point in full, a line's ends, another shape's name.
 
-
-def _wkt(wkb: bytes) -> str | None:
-    """A point in full, a line by its ends, another shape by its name; None for what is no WKB."""
-    if len(wkb) < _POINT_BYTES or wkb[0] > 1:
-        return None
-    order = "<" if wkb[0] else ">"
-    code, srid = struct.unpack_from(f"{order}2I", wkb, 1)
-    dimensions, shape = divmod(code & _TYPE_BITS, 1000)
-    start, prefix = (9, f"SRID={srid};") if code & _HAS_SRID else (5, "")
-    if dimensions > 3 or not 1 <= shape <= len(_SHAPES):
-        return None
-    name = _SHAPES[shape - 1]
-    size = 8 * (2 + dimensions.bit_count() + (code & (_HAS_Z | _HAS_M)).bit_count())
-    if name == "POINT":
-        places = [start]
-    elif name.endswith("LINESTRING"):
-        # A count comes first; of several lines, also the first one's header and count.
-        first, name = start + (4 if name == "LINESTRING" else 13), "LINESTRING"
-        places = [first, len(wkb) - size]
-        (count,) = struct.unpack_from(f"{order}I", wkb.ljust(first), first - 4)
-        if count < 2 or first + count * size > len(wkb):
-            return f"{name} EMPTY"
-    else:
-        return f"{name} (…)"
-    if places[0] + 16 > len(wkb):
-        return None
-    points = ("{} {}".format(*struct.unpack_from(f"{order}2d", wkb, at)) for at in places)
-    return f"{prefix}{name} ({', '.join(points)})"
+    Python writes the numbers, since GEOS would round away their last digits.
+    """
+    shapely = library("shapely")
+    kinds = {kind.value: kind.name for kind in shapely.GeometryType}
+    counts = shapely.get_num_coordinates(shapes)
+    last = np.cumsum(counts) - 1
+    # A row of padding gives empty shapes something to index.
+    points = np.vstack([shapely.get_coordinates(shapes), [np.nan, np.nan]])
+    rows = zip(
+        shapely.get_type_id(shapes).tolist(),
+        shapely.get_srid(shapes).tolist(),
+        counts.tolist(),
+        points[last - counts + 1].tolist(),
+        points[last].tolist(),
+        strict=True,
+    )
+    texts: list[str | None] = []
+    for type_id, srid, count, (x, y), (end_x, end_y) in rows:
+        kind = kinds[type_id]
+        prefix = f"SRID={srid};" if srid else ""
+        if count == 0:
+            texts.append(None)
+        elif kind == "POINT":
+            texts.append(f"{prefix}POINT ({x} {y})")
+        elif kind in ("LINESTRING", "MULTILINESTRING"):
+            texts.append(f"{prefix}LINESTRING ({x} {y}, {end_x} {end_y})")
+        else:
+            texts.append(f"{kind} (…)")
+    return texts

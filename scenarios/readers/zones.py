@@ -1,14 +1,10 @@
-"""Zones from a shapefile, GeoJSON or a table of centroids or polygons, and points inside them."""
+"""Zones: their ids and shapes, the zone of a point, and random points inside a zone."""
 
-import codecs
-import io
-import json
 import re
-import struct
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,16 +15,16 @@ from scipy.spatial import KDTree
 from .cleaning import Box, in_box
 from .downloads import local_path
 from .errors import DataError
-from .files import STRAY_BYTES, Source, existing_file, json_text, text_of, zip_members
-from .geometries import H3_CELL, is_hex_wkb
-from .names import listed, matching, meaning_of, squeezed
+from .extras import library as library
+from .geometries import H3_CELL
+from .names import matching, squeezed
 from .plane import Floats, Plane
-from .projections import library as library
 from .projections import to_lon_lat
 from .records import Keys, uniform
-from .tables import coordinate_columns, parse_numbers, read_table, stated_crs
 from .values import Array, Ints, id_text, to_ids
+from .zone_formats import Features, main_file, read_features
 
+# A zone that is only a centroid is taken to be a disc, of at most this radius.
 _LARGEST_RADIUS_M = 1_000.0
 _MOST_TRIES = 500
 _H3_DIGITS = 15
@@ -45,7 +41,7 @@ _ID_NAMES = [
 
 @dataclass(frozen=True, eq=False)
 class Zones:
-    """Zones are numbered by their position in `ids`."""
+    """A set of zones. Each is numbered by its position in `ids`."""
 
     ids: pd.Index
     """As lower-case text, with 7.0 and 007 spelled "7"."""
@@ -63,35 +59,42 @@ class Zones:
         return np.asarray(self.ids.get_indexer(spelled.categories)[spelled.codes], np.int64)
 
     def zone_of(self, lat: ArrayLike, lon: ArrayLike, *, nearest: bool = True) -> Ints:
-        """The number of the zone that holds each point, else of the nearest centroid or else -1."""
+        """The number of the zone that holds each point.
+
+        A point outside every polygon gets the nearest centroid's zone, or -1 without `nearest`.
+        """
         zone = np.asarray(self._tree.query(self._plane.to_xy(lat, lon))[1], np.int64)
         if self.shapes is not None:
             zone = zone if nearest else np.full(len(zone), -1)
             points = library("shapely").points(np.atleast_1d(lon), np.atleast_1d(lat))
             # Asked this way round, Shapely prepares each polygon once.
-            holder, point = library("shapely").STRtree(points).query(self.shapes, "intersects")
-            zone[point] = holder
+            polygon, point = library("shapely").STRtree(points).query(self.shapes, "intersects")
+            zone[point] = polygon
         return zone
 
     def points_in(self, zone: Ints, keys: Keys, stream: int, box: Box | None = None) -> Floats:
-        """Latitude and longitude of a uniform point in each zone, and in the box if given."""
+        """Latitude and longitude of a uniform random point in each zone, and in the box if given.
+
+        Points are drawn until one falls inside. If none does, the centroid stands in.
+        """
         points = self.centroids[zone]
-        waiting = np.arange(len(zone))
+        unplaced = np.arange(len(zone))
         for attempt in range(_MOST_TRIES):
-            if len(waiting) == 0:
+            if len(unplaced) == 0:
                 break
-            u, v = (uniform(keys[waiting], stream + 2 * attempt + axis) for axis in (0, 1))
-            lat, lon, inside = self._try_points(zone[waiting], u, v)
+            u, v = (uniform(keys[unplaced], stream + 2 * attempt + axis) for axis in (0, 1))
+            lat, lon, inside = self._try_points(zone[unplaced], u, v)
             if box:
                 inside &= in_box(lat, lon, box)
-            points[waiting[inside]] = np.column_stack([lat, lon])[inside]
-            waiting = waiting[~inside]
+            points[unplaced[inside]] = np.column_stack([lat, lon])[inside]
+            unplaced = unplaced[~inside]
         return points
 
     def _try_points(self, zone: Ints, u: Floats, v: Floats) -> tuple[Floats, Floats, Any]:
+        """From two uniform numbers: a candidate's latitude and longitude, and if it is inside."""
         if self.shapes is None:
-            radius, turn = self._radii[zone] * np.sqrt(u), 2 * np.pi * v
-            step = np.column_stack([radius * np.cos(turn), radius * np.sin(turn)])
+            radius, angle = self._radii[zone] * np.sqrt(u), 2 * np.pi * v
+            step = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
             lat, lon = self._plane.to_lat_lon(self._tree.data[zone] + step)
             return lat.round(6), lon.round(6), np.ones(len(zone), bool)
         shapely = library("shapely")
@@ -115,19 +118,6 @@ class Zones:
         return np.asarray(np.minimum(gaps / 2, _LARGEST_RADIUS_M))
 
 
-@dataclass(frozen=True)
-class _Features:
-    fields: pd.DataFrame
-    crs: str | None
-    shapes: list[Any] | None = None
-    xy: Floats | None = None
-
-    @property
-    def projected(self) -> bool:
-        xy = library("shapely").get_coordinates(self.shapes) if self.xy is None else self.xy
-        return bool((np.abs(xy) > 180).any())
-
-
 def read_zones(
     path: str | Path,
     *,
@@ -139,13 +129,8 @@ def read_zones(
 
     `crs` is for a file that is not in degrees and names no system of its own.
     """
-    source = _main_file(local_path(path))
-    if source.ends_with(".shp"):
-        features = _from_shapefile(source)
-    elif re.match(rb"[\0\xef\xbb\xbf\xff\xfe \r\n\t]*(```\w*\s*)?\{", source.first_bytes(200)):
-        features = _from_geojson(source)
-    else:
-        features = _from_table(source)
+    source = main_file(local_path(path))
+    features = read_features(source)
     if len(features.fields) == 0:
         raise DataError(f"{source} holds no zones.")
     if crs and features.crs is None and features.projected:
@@ -161,21 +146,29 @@ def read_zones(
             f"{source}: the zone '{zones.ids[beyond][0]}' lies beyond the pole. Remove it if it is "
             "no zone. Are latitude and longitude swapped?"
         )
-    fields = features.fields[[name, *features.fields.columns.drop(name)]].dropna(axis=1, how="all")
+    return replace(zones, id_field=name, fields=_zone_fields(features.fields, name, ids, zones))
+
+
+def _zone_fields(rows: pd.DataFrame, id_field: str, ids: pd.Index, zones: Zones) -> pd.DataFrame:
+    """The attributes of each zone, from the first of the file's rows that has its id."""
+    fields = rows[[id_field, *rows.columns.drop(id_field)]].dropna(axis=1, how="all")
     fields = fields.set_axis(ids)[~ids.duplicated()].loc[zones.ids].infer_objects()
     # Numbers lose any ".0" and leading zeros, and names keep their capitals.
     spelled = [
-        key if str(key).isdecimal() else str(own).strip() for key, own in fields[name].items()
+        key if str(key).isdecimal() else str(own).strip() for key, own in fields[id_field].items()
     ]
-    return replace(zones, id_field=name, fields=fields.set_axis(spelled).rename(columns=str))
+    return fields.set_axis(spelled).rename(columns=str)
 
 
 def cell_zones(ids: Collection[str], source: str) -> Zones:
     """The H3 cells among these ids, which are in hexadecimal or decimal digits."""
     h3, shapely = library("h3"), library("shapely")
-    spelled = {key: key for key in sorted(ids) if re.fullmatch(H3_CELL, key)}
-    spelled |= {key: f"{int(key):x}" for key in spelled if len(key) > _H3_DIGITS}
-    cells = {key: cell for key, cell in spelled.items() if h3.is_valid_cell(cell)}
+    hexadecimal = {
+        key: f"{int(key):x}" if len(key) > _H3_DIGITS else key
+        for key in sorted(ids)
+        if re.fullmatch(H3_CELL, key)
+    }
+    cells = {key: cell for key, cell in hexadecimal.items() if h3.is_valid_cell(cell)}
     if not cells:
         raise DataError(f"The zone ids of {source} are no valid H3 cells. Give --zones FILE.")
     outlines = [np.array(h3.cell_to_boundary(cell))[:, ::-1] for cell in cells.values()]
@@ -188,108 +181,8 @@ def cell_zones(ids: Collection[str], source: str) -> Zones:
     )
 
 
-def _main_file(path: Path) -> Source:
-    if path.suffix.lower() in (".dbf", ".shx", ".prj"):
-        path = path.with_suffix(".shp")
-    if path.is_dir():
-        found = [Source(file) for file in sorted(path.rglob("*")) if file.is_file()]
-    else:
-        source = existing_file(path)
-        members = zip_members(source)
-        if members is None:
-            return source
-        found = [Source(path, member) for member in members if "__MACOSX" not in member]
-    for ending in (".shp", "json"):
-        fitting = [s for s in found if s.ends_with(ending)]
-        if len(fitting) > 1:
-            raise DataError(f"{path} holds several sets of zones. Give one of them to --zones.")
-        if fitting:
-            return fitting[0]
-    return existing_file(path)
-
-
-def _beside(source: Source, suffix: str) -> Source | None:
-    """The file of the same name with another suffix, in any letter case."""
-    if source.member:
-        wanted = str(PurePosixPath(source.member).with_suffix(suffix)).lower()
-        members = zip_members(Source(source.path)) or []
-        return next((Source(source.path, m) for m in members if m.lower() == wanted), None)
-    paths = (source.path.with_suffix(spelled) for spelled in (suffix, suffix.upper()))
-    return next((Source(path) for path in paths if path.is_file()), None)
-
-
-def _projection_beside(source: Source) -> str | None:
-    prj = _beside(source, ".prj")
-    return text_of(prj).strip() if prj else None
-
-
-def _encoding_beside(source: Source) -> str:
-    """The code page in a shapefile's .cpg file, such as UTF-8, 1252 or ANSI 1251."""
-    cpg = _beside(source, ".cpg")
-    name = text_of(cpg).strip().upper().removeprefix("ANSI ") if cpg else "utf-8"
-    try:
-        return codecs.lookup(f"cp{name}" if name.isdigit() else name).name
-    except LookupError:
-        return "utf-8"
-
-
-def _from_shapefile(source: Source) -> _Features:
-    shapefile, shapely = library("shapefile"), library("shapely")
-    dbf = _beside(source, ".dbf")
-    if dbf is None:
-        raise DataError(f"{source} needs its .dbf file beside it, which holds the zones' ids.")
-    parts = {"shp": io.BytesIO(source.all_bytes()), "dbf": io.BytesIO(dbf.all_bytes())}
-    try:
-        encoding = _encoding_beside(source)
-        with shapefile.Reader(**parts, encoding=encoding, encodingErrors=STRAY_BYTES) as reader:
-            # By number: past a record marked as deleted, pyshp 2 pairs shapes with the wrong ones.
-            rows = [(reader.record(i), shape) for i, shape in enumerate(reader.iterShapes())]
-    except (shapefile.ShapefileException, struct.error, LookupError, ValueError) as error:
-        raise DataError(f"{source} is a damaged shapefile ({error}). Download it again.") from None
-    rows = [(record.as_dict(), shape) for record, shape in rows if record and shape.points]
-    shapes = [shapely.geometry.shape(shape.__geo_interface__) for _, shape in rows]
-    fields = pd.DataFrame([record for record, _ in rows])
-    return _Features(fields, _projection_beside(source), shapes)
-
-
-def _from_geojson(source: Source) -> _Features:
-    shapely = library("shapely")
-    text = json_text(source)
-    try:
-        content = json.loads(text)
-        features = [feature for feature in content["features"] if feature.get("geometry")]
-        shapes = [shapely.geometry.shape(feature["geometry"]) for feature in features]
-        records = [{"id": f.get("id")} | (f.get("properties") or {}) for f in features]
-        crs = (content.get("crs") or {}).get("properties", {}).get("name")
-    except (ValueError, KeyError, TypeError, AttributeError, shapely.errors.ShapelyError) as error:
-        raise DataError(f"{source} is not a GeoJSON FeatureCollection ({error!r}).") from None
-    return _Features(pd.DataFrame(records, dtype=object), crs, shapes)
-
-
-def _from_table(source: Source) -> _Features:
-    table, crs = stated_crs(read_table(source.path))
-    crs = crs or _projection_beside(source)
-    for name in table.columns:
-        if table[name].astype(str).str.match(r"(?i)(multi)?(polygon|point) ?z?m? ?\(").any():
-            shapes = library("shapely").from_wkt(table[name].fillna(""), on_invalid="ignore")
-            return _Features(table.drop(columns=name), crs, list(shapes))
-    for north, east in coordinate_columns(table):
-        xy = np.column_stack([parse_numbers(table[east]), parse_numbers(table[north])])
-        in_degrees = "lon" in meaning_of(east).kinds and not (np.abs(xy) > 180).any()
-        return _Features(table.drop(columns=[east, north]), None if in_degrees else crs, xy=xy)
-    for name in table.columns:
-        wkb = [cell if is_hex_wkb(cell) else None for cell in table[name]]
-        if any(wkb):
-            shapes = library("shapely").from_wkb(wkb, on_invalid="ignore")
-            return _Features(table.drop(columns=name), crs, list(shapes))
-    raise DataError(
-        f"{source} does not say where its zones lie: it has no latitude and longitude, only "
-        f"{listed(list(table.columns), 12)}. For NYC, get taxi_zones.zip (the Taxi Zone Shapefile, "
-        "not the lookup table) from the TLC Trip Record Data page."
-    )
-
-
 def _choose_id(fields: pd.DataFrame, given: str | None, used: Collection[str], source: str) -> str:
+    """Among the fields that hold nearly the most of the ids in use, the one named most like one."""
     names = [str(name) for name in fields.columns if fields[name].notna().any()]
     if given:
         names = [name for name in names if squeezed(name) == squeezed(given)]
@@ -304,7 +197,7 @@ def _choose_id(fields: pd.DataFrame, given: str | None, used: Collection[str], s
     return [*matching(enough, *_ID_NAMES), *enough][0]
 
 
-def _from_centroids(features: _Features, ids: pd.Index, source: str) -> Zones:
+def _from_centroids(features: Features, ids: pd.Index, source: str) -> Zones:
     assert features.xy is not None
     usable = np.isfinite(features.xy).all(axis=1) & (ids != "")
     lon_lat = to_lon_lat(features.xy[usable], features.crs, source)
@@ -312,7 +205,7 @@ def _from_centroids(features: _Features, ids: pd.Index, source: str) -> Zones:
     return Zones(means.index, means.to_numpy(copy=True))
 
 
-def _from_shapes(features: _Features, ids: pd.Index, source: str) -> Zones:
+def _from_shapes(features: Features, ids: pd.Index, source: str) -> Zones:
     shapely = library("shapely")
     shapes = np.array(features.shapes, dtype=object)
     usable = shapely.is_geometry(shapes) & ~shapely.is_empty(shapes) & (ids != "")

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..readers.errors import DataError
 from ..readers.names import matching
 from ..readers.plane import Floats, Plane
+from ..readers.projections import is_projected, suggest_projections, to_lon_lat
 from ..readers.tables import coordinate_columns, find_column, id_keys
 from . import file_columns as columns
 from . import units
@@ -18,11 +20,10 @@ from .edge_times import Setting, edge_seconds
 from .faults import Unusable, reading
 from .file_columns import amounts, header, numbers
 from .formats import parse
-from .formats.parsed import Graph, Lines, crs_beside
+from .formats.parsed import Graph, Lines, crs_beside, crs_file
 from .lines import split_at_junctions
 from .network import Ints, Network, largest_part, pair_keys
 from .planar import straight_metres
-from .projections import in_degrees
 
 _NODE_ID = (
     r"(?:node|vertex)(?:id|no|number|index)?",
@@ -87,7 +88,7 @@ def _from_lines(lines: Lines, path: Path, plane: Plane, notes: list[str]) -> _La
     lines = lines.only(allowed[lines.row])
     if undrawn := int(allowed.sum()) - len(np.unique(lines.row)):
         notes.append(f"{undrawn:,} roads have no two known points in a row and are left out.")
-    lat, lon = in_degrees(lines.points[:, 0], lines.points[:, 1], lines.crs, path, plane)
+    lat, lon = _in_degrees(lines.points[:, 0], lines.points[:, 1], lines.crs, path, plane)
     xy, row, tail, head, metres = split_at_junctions(lines, plane.to_xy(lat, lon))
     whole = np.bincount(row, metres).astype(float)[row]
     table = lines.table.drop(columns=matching(lines.table.columns, _DRAWN_LENGTH)).iloc[row]
@@ -139,7 +140,7 @@ def _node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) ->
     # Among degrees, a stray large number is a row of totals or a code for "not known".
     if (stray := (np.abs(x) > 180) | (np.abs(y) > 180)).mean() < _MOST_STRAY:
         x[stray] = y[stray] = np.nan
-    lat, lon = in_degrees(x, y, graph.crs, path, plane)
+    lat, lon = _in_degrees(x, y, graph.crs, path, plane)
     nodes = pd.DataFrame({"id": table[name].to_numpy(), "lat": lat, "lon": lon})
     usable = nodes["id"].notna() & (nodes["id"] != "") & np.isfinite(lat) & np.isfinite(lon)
     if not usable.any():
@@ -152,6 +153,34 @@ def _node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) ->
         twice = nodes.index[nodes.index.duplicated()][0]
         raise Unusable(f"node {twice} has two positions. Give each node its own id.")
     return nodes
+
+
+def _in_degrees(
+    x: Floats, y: Floats, crs: str | None, path: Path, plane: Plane
+) -> tuple[Floats, Floats]:
+    """Latitude and longitude, NaN where there is no position."""
+    placed = np.isfinite(x) & np.isfinite(y)
+    xy = np.column_stack([x, y])[placed]
+    if not is_projected(xy):
+        return y, x
+    if not crs:
+        raise Unusable(
+            "the coordinates are not degrees, and no projection is named. Write its code into a "
+            f"file {crs_file(path)}. {_projection_hint(np.median(xy, axis=0), plane)}"
+        )
+    lon_lat = np.full((len(x), 2), np.nan)
+    lon_lat[placed] = to_lon_lat(xy, crs, str(path))
+    return lon_lat[:, 1], lon_lat[:, 0]
+
+
+def _projection_hint(middle: Floats, plane: Plane) -> str:
+    try:
+        suggestions = suggest_projections(middle, plane)
+    except DataError:  # The gis extra is not installed.
+        return "A code looks like EPSG:32618."
+    if not suggestions:
+        return "A code looks like EPSG:32618, but no usual one puts these roads near the trips."
+    return f"These would put the roads near the trips: {', '.join(suggestions)}."
 
 
 def _node_numbers(ids: pd.Index, ends: pd.Series) -> Ints:

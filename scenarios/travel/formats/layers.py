@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...readers.extras import library
 from ...readers.files import Source
 from ...readers.names import listed
 from ..faults import Unusable
 from .osm import TAGS
-from .parsed import Lines, flattened, library, table_of
+from .parsed import Lines, flattened, table_of
 
 _ROAD_LAYER = r"(?i)(?<!rail)(?:edge|link|road|street|highway|cent(?:er|re).?line)|^lines$"
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...readers.extras import library
 from ...readers.files import Source
 from ..access import ACCESS_TAGS
 from ..faults import Unusable
-from .parsed import Lines, library
+from .parsed import Lines
 from .streams import elements
 
 TAGS = (

@@ -1,6 +1,5 @@
 """What a format's reader hands to the path that all formats share."""
 
-import importlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -81,13 +80,3 @@ def crs_file(path: Path) -> Path:
 
 def crs_beside(path: Path) -> str | None:
     return read_text(crs_file(path)).strip() if crs_file(path).is_file() else None
-
-
-def library(name: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise Unusable(
-            'this format needs the roads extra: pip install "hailsim[roads]". OpenStreetMap XML, '
-            "GeoJSON and GraphML are read without it."
-        ) from None

@@ -1,6 +1,5 @@
 """The networks of MATSim and SUMO. Both have directed links, metres and metres a second."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
@@ -13,12 +12,6 @@ from ..faults import Unusable
 from .parsed import Graph, crs_beside
 from .streams import elements
 
-# MATSim's own names for projections. Atlantis is its name for none.
-_MATSIM_CRS = {
-    **{"Atlantis": None, "GK4": "EPSG:31468", "DHDN_GK4": "EPSG:31468"},
-    **{"CH1903_LV03": "EPSG:21781", "CH1903_LV03_GT": "EPSG:21781", "WGS84_SVY21": "EPSG:3414"},
-    **{"CH1903_LV03_Plus": "EPSG:2056", "CH1903_LV03_Plus_GT": "EPSG:2056"},
-}
 _COLUMNS = ["from", "to", "length_m", "speed_mps", "modes"]
 
 
@@ -33,9 +26,8 @@ def read_matsim(source: Source, notes: list[str]) -> Graph:
             nodes.append((get("id"), get("x"), get("y")))
         elif tag == "attribute" and get("name") == "coordinateReferenceSystem":
             crs = (element.text or "").strip()
-    if utm := re.fullmatch(r"WGS84_UTM(\d\d?)([NS])", crs):
-        crs = f"EPSG:{(32600 if utm[2] == 'N' else 32700) + int(utm[1])}"
-    return _graph(nodes, pd.DataFrame(links, columns=_COLUMNS), _MATSIM_CRS.get(crs, crs))
+    # Atlantis is MATSim's name for coordinates that have no place on Earth.
+    return _graph(nodes, pd.DataFrame(links, columns=_COLUMNS), None if crs == "Atlantis" else crs)
 
 
 def read_sumo(source: Source, notes: list[str]) -> Graph:

@@ -1,6 +1,7 @@
 """Places as geometries, cells or projected coordinates give the trips of the clean file."""
 
 import json
+import struct
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,8 @@ from helpers.trip_files import ENDS, recorded, said, saved, true_trips
 
 from hailsim.scenarios import DataError, read_trips
 from hailsim.scenarios.readers import tables
+from hailsim.scenarios.readers.geometries import to_points
+from hailsim.scenarios.readers.zones import read_zones
 
 from .checks import assert_reads_as
 
@@ -99,6 +102,59 @@ def test_geoparquet_names_its_own_system(tmp_path):
     geo = json.dumps({"version": "1.1.0", "primary_column": "geom", "columns": {"geom": about}})
     pq.write_table(pa.table(table).replace_schema_metadata({"geo": geo}), tmp_path / "a.parquet")
     assert_reads_as(tmp_path / "a.parquet", TRIPS)
+
+
+def save_geoparquet(path, columns, encodings, crs):
+    """As GeoParquet 1.1 has it, with the system in PROJJSON."""
+    system = crs and pytest.importorskip("pyproj").CRS(crs).to_json_dict()
+    about = {name: {"encoding": encoding, "crs": system} for name, encoding in encodings.items()}
+    geo = json.dumps({"version": "1.1.0", "primary_column": [*about][-1], "columns": about})
+    pq.write_table(pa.table(columns).replace_schema_metadata({"geo": geo}), path)
+    return path
+
+
+@pytest.mark.parametrize("crs", [2263, 32618])
+@pytest.mark.parametrize("layout", ["WKB", "with a centroid and a box", "polygon", "point"])
+def test_projected_geoparquet_zones(tmp_path, crs, layout):
+    x, y = projected(crs)[["origin_lon", "origin_lat"]].to_numpy()[:4].T
+    squares, ids = shapely.box(x - 50, y - 50, x + 50, y + 50), [4, 7, 8, 9]
+    if layout == "WKB":
+        columns, encodings = {"zone_id": ids, "geom": shapely.to_wkb(squares)}, {"geom": "WKB"}
+    elif layout == "polygon":
+        rings = [[[{"x": x, "y": y} for x, y in each.exterior.coords]] for each in squares]
+        columns, encodings = {"outline": rings, "TAZ": ids}, {"outline": "polygon"}
+    elif layout == "point":
+        points = [{"x": east, "y": north} for east, north in zip(x, y, strict=True)]
+        columns, encodings = {"geometry": points, "TAZ": ids}, {"geometry": "point"}
+    else:
+        sides = "xmin", "ymin", "xmax", "ymax"
+        columns = {
+            "bbox": [dict(zip(sides, each.bounds, strict=True)) for each in squares],
+            "middle": shapely.to_wkb(shapely.centroid(squares)),
+            "shape": shapely.to_wkb(squares),
+            "LocationID": ids,
+        }
+        encodings = {"middle": "WKB", "shape": "WKB"}
+    zones = read_zones(save_geoparquet(tmp_path / "zones.parquet", columns, encodings, crs))
+    assert list(zones.ids) == ["4", "7", "8", "9"]
+    assert (zones.shapes is None) == (layout == "point")
+    np.testing.assert_allclose(zones.centroids, TRIPS[ENDS[:2]][:4], atol=1e-7)
+
+
+def test_geoparquet_zones_in_an_unknown_system_ask_for_it(tmp_path):
+    columns = {"id": [1], "geometry": [shapely.box(585e3, 4511e3, 586e3, 4512e3).wkb]}
+    path = save_geoparquet(tmp_path / "zones.parquet", columns, {"geometry": "WKB"}, None)
+    with pytest.raises(DataError, match="--crs"):
+        read_zones(path)
+    assert read_zones(path, crs="EPSG:32618").centroids[0] == pytest.approx([40.75, -73.99], 1e-3)
+
+
+def test_wkb_keeps_every_digit_and_a_curve_costs_only_its_row():
+    xy = np.random.default_rng(0).uniform(-1, 1, (50, 2)) * [[180, 0.01]]
+    arc = struct.pack("<BII6d", 1, 8, 3, 0, 0, 1, 1, 2, 0).hex()
+    cells = [*shapely.to_wkb(shapely.points(xy), hex=True), arc, "none", None]
+    read = np.column_stack(to_points(pa.array(cells)))
+    np.testing.assert_array_equal(read, np.vstack([xy, np.full((3, 2), np.nan)]))
 
 
 def test_projected_metres_need_their_system():
