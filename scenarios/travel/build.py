@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from ..notes import WarningNote
 from ..readers.errors import DataError
 from ..readers.plane import Plane
 from .calibration import TimedTrips
@@ -17,9 +18,12 @@ from .zonal import ZoneRouter
 # More trips than this move a median by well under 1%.
 _MAX_TRIPS = 50_000
 # On a network of more nodes than this, each trip costs a search of its own, so fewer are used.
-_LARGE_NETWORK, _MAX_TRIPS_IF_LARGE = 10_000, 1_000
-# Files often hold the times of empty roads. From this far off, the user hears of the cure.
+_LARGE_NETWORK = 10_000
+_MAX_TRIPS_IF_LARGE = 1_000
+# The user is warned of times that are further than this from the recorded ones.
 _NOTABLE_BIAS = 0.15
+# The median of fewer trips is often that far off by chance.
+_FEWEST_TO_WARN_OF = 30
 FEWEST_TO_LEARN_FROM = 10
 
 
@@ -29,10 +33,10 @@ class FittedTravel:
 
     travel: Travel
     speed_kmh: float | None
-    """Passing this back, with the same trips, gives the same model. None: the file's own times."""
+    """The speed that was given or derived. None where a file has times of its own."""
     notes: list[str]
     noise: float | None
-    """The spread of recorded durations around the model's. None with too few of them."""
+    """The sigma of the logarithm of recorded over modelled time. None with too few durations."""
 
 
 def build_travel(
@@ -55,7 +59,8 @@ def build_travel(
     `model` is "straight", "manhattan", or the path of a road network, or of a matrix of times or
     distances between `zones`, whose ids are in `zone_field` if given.
     `crs` is the projection of roads or zones that are not in degrees and name none.
-    `calibrate` learns its times by length, hour and area; `in_zones` says that places are rough.
+    `calibrate` learns its times by length, hour and area. `in_zones` says that the trips' ends are
+    points drawn within zones. `checked_on` is what the note on the error calls the `check` trips.
     """
     if speed_kmh is not None and not 0 < speed_kmh < math.inf:
         raise DataError(f"The speed is {speed_kmh} km/h. Give --speed a number above 0.")
@@ -76,38 +81,61 @@ def build_travel(
 
     # Timed at the default speed, so that the hours are the same whether or not a speed is given.
     travel = Travel(plane, router)
-    every = TimedTrips.of(trips, travel, limit)
-    timed = every.typical()
-    if calibrate and len(timed) >= FEWEST_TO_LEARN_FROM:
-        speed_kmh = timed.speed_kmh()
-        # Short trips are slow, so speed cannot tell which ones are odd. The fit is robust.
-        travel = learn(travel, timed := every.typical(outlier=math.inf), in_zones=in_zones)
-        travel = replace(travel, round_trip_s=0.0 if in_zones else every.round_trip_s())
-        notes.append(
-            f"Driving times are learned from {len(timed):,} recorded durations, by length, hour "
-            "and area."
-        )
+    timed = TimedTrips.of(trips, travel, limit)
+    typical = timed.typical()
+    if calibrate and len(typical) >= FEWEST_TO_LEARN_FROM:
+        speed_kmh = typical.speed_kmh()
+        travel = _learned(travel, timed, in_zones=in_zones, notes=notes)
     else:
         if calibrate:
             notes.append("There are too few recorded durations to learn driving times from.")
         if not isinstance(router, ZoneRouter) and router.speed_kmh is not None:
-            speed_kmh = speed_kmh or _derived_speed(timed, router.speed_kmh, notes)
+            speed_kmh = speed_kmh or _derived_speed(typical, router.speed_kmh, notes)
             travel = Travel(plane, replace(router, speed_kmh=float(speed_kmh)))
+        own_times = speed_kmh is None
         if hourly_pace:
-            travel = _with_hours(travel, timed, own_times=speed_kmh is None, notes=notes)
-        elif speed_kmh is None and len(timed) and abs(timed.bias() - 1) > _NOTABLE_BIAS:
+            travel = _with_hours(travel, typical, own_times=own_times, notes=notes)
+        elif own_times and len(typical) and abs(typical.median_ratio() - 1) > _NOTABLE_BIAS:
             notes.append(
-                f"Recorded trips take {timed.bias():.2f} × the file's times. "
+                f"Recorded trips take {typical.median_ratio():.2f} × the file's times. "
                 "--calibrate brings those to the recorded level."
             )
 
-    if check is not None and len(checked := TimedTrips.of(check, travel, limit)):
-        notes.append(checked.describe_error(checked_on))
-    elif len(checked := TimedTrips.of(trips, travel, limit)):
-        notes.append(checked.describe_error("trips"))
-    timed = TimedTrips.of(trips, travel, limit).typical()
-    noise = round(timed.spread(), 2) if len(timed) >= FEWEST_TO_LEARN_FROM else None
-    return FittedTravel(travel, speed_kmh, notes, noise)
+    fitted = TimedTrips.of(trips, travel, limit)
+    checked = TimedTrips.of(pd.DataFrame() if check is None else check, travel, limit)
+    if len(checked):
+        notes.append(_error_note(checked, checked_on, travel))
+    elif len(fitted):
+        notes.append(_error_note(fitted, "trips", travel))
+    return FittedTravel(travel, speed_kmh, notes, _noise(fitted.typical()))
+
+
+def _learned(travel: Travel, timed: TimedTrips, *, in_zones: bool, notes: list[str]) -> Travel:
+    # Short trips are slow, so a trip's speed cannot mark it as an outlier. The fit is robust.
+    training = timed.without_round_trips()
+    notes.append(
+        f"Driving times are learned from {len(training):,} recorded durations, by length, hour "
+        "and area."
+    )
+    # Two points that were drawn within zones are close together by chance.
+    round_trip_s = 0.0 if in_zones else timed.round_trip_s()
+    return replace(learn(travel, training, in_zones=in_zones), round_trip_s=round_trip_s)
+
+
+def _error_note(checked: TimedTrips, trips_name: str, travel: Travel) -> str:
+    """The model's error. It is a warning if the times are clearly too short or too long."""
+    error = checked.describe_error(trips_name)
+    if len(checked) < _FEWEST_TO_WARN_OF or abs(checked.bias()) <= _NOTABLE_BIAS:
+        return error
+    if travel.curve:
+        cure = "The window's traffic differs from that of the trips it learned from"
+    else:
+        cure = "--calibrate, without --speed, fits the times to the recorded ones"
+    return WarningNote(f"{error} Pickups are likely to be off by as much. {cure}.")
+
+
+def _noise(typical: TimedTrips) -> float | None:
+    return round(typical.spread(), 2) if len(typical) >= FEWEST_TO_LEARN_FROM else None
 
 
 def _derived_speed(timed: TimedTrips, default_kmh: float, notes: list[str]) -> float:
@@ -127,7 +155,7 @@ def _with_hours(travel: Travel, timed: TimedTrips, *, own_times: bool, notes: li
         notes.append("With no recorded durations to go by, --hourly-pace changes nothing.")
         return travel
     # A speed stays that of the whole day. A file's own times are brought to the recorded level.
-    factors = timed.hour_factors() * (timed.bias() if own_times else 1.0)
+    factors = timed.hour_factors() * (timed.median_ratio() if own_times else 1.0)
     how = (
         f"follow the hour of the day, from {factors.min():.2f} × at {factors.argmin():02}:00 to "
         f"{factors.max():.2f} × at {factors.argmax():02}:00"

@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..readers.plane import Floats, Plane
 
+ROUND_TRIP_M = 200.0
+"""A ride whose route is shorter than this counts as one that ends where it began."""
+
+# Keeps a lower bound below the time that it bounds, in spite of rounding errors.
 _BELOW_ROUNDING = 1 - 1e-6
 
 
@@ -94,6 +98,8 @@ class Travel:
     areas: AreaFactors | None = None
     round_trip_s: float = 0.0
     """How long a ride takes that ends about where it began."""
+    detour_factor: float = 1.0
+    """The driven distance over the router's distance. It changes no time."""
 
     @property
     def metric(self) -> bool:
@@ -132,7 +138,7 @@ class Travel:
             seconds = self.curve(seconds)
         if self.areas:
             seconds = seconds * self.areas(origins) * self.areas(destinations)
-        return seconds, metres
+        return seconds, metres * self.detour_factor
 
     def least_s(self, places: Floats, metres: Floats) -> Floats:
         """No leg to or from each place over at least so long a straight line takes less."""
@@ -144,9 +150,13 @@ class Travel:
         return seconds
 
     def rides(self, origins: Floats, destinations: Floats) -> tuple[Floats, Floats]:
-        """As `legs`, with a rider aboard. Nobody hails a car to stand still."""
+        """As `legs`, for drives with a rider aboard.
+
+        A ride that ends where it began is a round trip, which takes at least `round_trip_s`.
+        """
         seconds, metres = self.legs(origins, destinations)
-        return np.maximum(seconds, self.round_trip_s), metres
+        is_round_trip = metres < ROUND_TRIP_M * self.detour_factor
+        return np.where(is_round_trip, np.maximum(seconds, self.round_trip_s), seconds), metres
 
     def along(self, origins: Floats, destinations: Floats, share: Floats) -> tuple[Floats, Floats]:
         """The places reached after a share of each leg's time, and the shares of the way."""
