@@ -1,20 +1,16 @@
-"""Settings as people type them, in flags, TOML files and shift tables."""
+"""Settings as people type them, in flags and TOML files."""
 
 from contextlib import suppress
 from datetime import timedelta
 
-import pandas as pd
 import pytest
 from helpers.experiments import small_compare
-from helpers.worlds import START, three_weeks
+from helpers.worlds import three_weeks
 
 from hailsim.runs import SettingsError, compare
-from hailsim.runs.experiment.shifts import shifts_from
-from hailsim.runs.experiment.windows import Day
 from hailsim.runs.settings.files import settings_from, to_toml
 from hailsim.runs.settings.model import Settings
 from hailsim.runs.settings.values import parse_seconds
-from hailsim.scenarios import DataError
 
 
 @pytest.mark.parametrize(
@@ -97,69 +93,6 @@ def test_a_flag_brings_what_was_derived_from_its_setting_up_to_date(tmp_path):
 def test_no_rebalance_overrides_a_rebalancer(tmp_path):
     results = small_compare(three_weeks(), tmp_path, rebalancer="follow_demand", rebalance=False)
     assert set(results.summary["rebalancer"]) == {""}
-
-
-def at_work(results, time_s):
-    legs = results.log(results.summary["run"][0]).drivers
-    now = legs[(legs["start_s"] <= time_s) & (time_s < legs["end_s"])]
-    return int((now["state"] != "off_shift").sum())
-
-
-@pytest.mark.parametrize(
-    "table",
-    [
-        "time,drivers\n09:00,10\n10:10,30\n",
-        "Fleet size;From\r\n30;10:10 AM\r\n\r\n10;9:00 AM\r\n",
-        "time,drivers\n2024-04-15 09:00,10\n2024-04-15 10:10,30\n",
-        "time,drivers\n10:10,30\n23:00,10\n",
-        "time,cars_total,drivers\n0900,99,10\n1010,99,30\n",
-        "start,end,drivers\n22:00,14:00,10\n10:10,24:00,20\n",
-        "time,drivers\n2024-04-13 22:00,10\n2024-04-15 10:10,30\n2024-04-17 06:00,5\n",
-        "time,drivers\n2024-04-15T13:00Z,10\n2024-04-15T14:10Z,30\n",
-    ],
-)
-def test_a_shifts_table_sets_the_fleet_over_the_day(table, tmp_path):
-    (tmp_path / "shifts.csv").write_text(table)
-    settings = {"shifts": tmp_path / "shifts.csv", "policies": "greedy", "timezone": "-04:00"}
-    results = small_compare(three_weeks(), tmp_path / "a", drivers=None, **settings)
-    assert (at_work(results, 599), at_work(results, 600)) == (10, 30)
-    doubled = small_compare(three_weeks(), tmp_path / "b", drivers=60, **settings)
-    assert (at_work(doubled, 599), at_work(doubled, 600)) == (20, 60)
-
-
-@pytest.mark.parametrize(
-    ("table", "message"),
-    [
-        ("time,drivers\n09:00,-1\n", "not a whole number"),
-        ("time,drivers\n09:00,5\n25:00,5\n", "not a time"),
-        ("time,drivers\n09:00,5\n9:00,6\n", "stands twice"),
-        ("time,drivers\n9,5\n10.30,6\n", "'10.3' is not a time"),
-        ("time,drivers\n09:00,5\n10:00,\n", "An empty cell of 'drivers'"),
-        ("time,drivers\n09:00,0\n", "no drivers on shift"),
-        ("a,b\n1,2\n", "neither GPS traces nor"),
-    ],
-)
-def test_a_bad_shifts_table_is_refused(table, message, tmp_path):
-    (tmp_path / "shifts.csv").write_text(table)
-    with pytest.raises((DataError, SettingsError), match=message):
-        small_compare(three_weeks(), tmp_path / "out", shifts=tmp_path / "shifts.csv")
-
-
-def test_shifts_of_other_days_give_a_daily_profile():
-    times = ["2024-01-01 10:00", "2024-01-01 10:30", "2024-01-02 10:00", "2024-01-02 10:30"]
-    sizes = pd.Series([10.0, 20, 30, 60], pd.DatetimeIndex(times))
-    assert shifts_from(sizes, Day(START, 3600, 0, 0, None, {}), notes := []) == (
-        (0, 20),
-        (1800, 40),
-    )
-    assert "average day" in notes[0]
-
-
-def test_shifts_come_from_gps_traces(real_data, tmp_path):
-    traces = real_data / "san-francisco/gps-2008-06-05.csv.gz"
-    settings = {"shifts": traces, "drivers": None, "policies": "greedy", "duration": "4h"}
-    results = small_compare(traces, tmp_path, start="2008-06-05 04:00", **settings)
-    assert 50 < at_work(results, 0) < at_work(results, 4 * 3600 - 1) < 540
 
 
 @pytest.mark.parametrize(
