@@ -1,4 +1,4 @@
-"""Faults that are found far from the file that has them."""
+"""The error for a file of roads or travel times that cannot be used."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,13 +10,14 @@ from ..readers.errors import DataError
 
 
 class Unusable(DataError):
-    """A cause and its cure, to which `reading` adds the file's name."""
+    """Says what is wrong with a file, and how to mend it. `reading` adds the file's name."""
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
+    """Put a file's path before the message of any `Unusable` that is raised within."""
     try:
-        # A speed of 0 and an endless length mean something, and are dealt with as values.
+        # A speed of 0 gives an infinite time, which marks a closed road and is no error.
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             yield
     except Unusable as fault:

@@ -1,6 +1,8 @@
 """The columns in tables of roads and of zone-to-zone times, and the amounts in their cells."""
 
 import re
+import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +13,11 @@ from ..readers.errors import DataError
 from ..readers.names import listed, squeezed
 from ..readers.plane import Floats
 from ..readers.tables import find_column, parse_numbers, to_arrow
-from ..readers.values import is_text, matches, normalised, to_seconds
+from ..readers.values import Flags, id_text, is_text, matches, normalised, to_seconds
 from .faults import Unusable
-from .units import LENGTHS, SECOND, SPEEDS, TIMES, Unit, Units, spelled, spellings, unit_in
+from .units import LENGTHS, SECOND, SPEEDS, TIMES, Unit, Units, parse_unit, spellings, unit_in
 
+# Patterns for the names of columns, in lower case and without punctuation.
 _PLACE = r"(?:node|vertex|junction|zone|location|taz|area)?(?:id|no)?"
 ORIGIN = rf"{_PLACE}(?:from|source|src|origin|orig|start|tail|pickup|pu|[uoafi]|node1){_PLACE}"
 DESTINATION = (
@@ -25,8 +28,7 @@ _TIME_UNIT = rf"(?:in)?(?:{spellings(TIMES)})?"
 _QUALIFIER = (
     r"(?:mean|median|avg|average|free|flow|ff|travel|drive|driving|trip|car|auto|edge|link|road)*"
 )
-# Shapefiles cut names to ten letters, as in travel_tim and speed_limi.
-TIME = rf"{_QUALIFIER}(?:(?:time|duration|tt|eta){_TIME_UNIT}|sec(?:ond)?s|min(?:ute)?s|tim)"
+TIME = rf"{_QUALIFIER}(?:(?:time|duration|tt|eta){_TIME_UNIT}|sec(?:ond)?s|min(?:ute)?s)"
 COST = rf"(?:cost|weight|impedance|value){_TIME_UNIT}"
 LENGTH = (
     rf"(?:{_QUALIFIER}|shape|seg|segment)"
@@ -35,14 +37,21 @@ LENGTH = (
 _SPEED_UNIT = rf"(?:in)?(?:{spellings(SPEEDS)})?"
 SPEED = rf"{_QUALIFIER}(?:speed|velocity){_SPEED_UNIT}|kph|kmh|mph"
 LIMIT = (
-    r"(?:max(?:imum)?speed|speedmax|(?:posted)?(?:speed|spd)l(?:im|imi|imit|mt)|post(?:ed)?sp\w*?)"
+    r"(?:max(?:imum)?speed|speedmax|(?:posted)?(?:speed|spd)l(?:im|imit|mt)|post(?:ed)?sp\w*?)"
     + _SPEED_UNIT
 )
+# A GIS measures these in the layer's own units, which may be degrees or Web Mercator's metres.
+DRAWN_LENGTH = r"(?:shape|st)(?:st)?len\w*"
+CLASS = r"highway|fclass|facilitytype|(?:link|road)(?:type(?:name)?|class)"
+MODES = r"(?:allowed|allow)?(?:modes?|uses)|allow"
+CARS_ALLOWED = r"(?:drive|car|auto)(?:access|allowed)|allow(?:car|auto)s?|(?:is)?drive?able"
+ONEWAY = r"(?:is)?oneway(?:dir|code|yn)?", "directed"
+DIRECTION = r"dir(?:ection)?|traf(?:fic)?dir\w*|dir(?:of)?travel|traveldir\w*"
 
 # As Python, JSON and PostgreSQL write a list, or as GDAL does.
 _LIST = re.compile(r"[\[{](.*)[\]}]|\(\d+:(.*)\)", re.DOTALL)
-_WRAPPED = re.compile(r"^np\.\w+\((.*)\)$")
-_UNIT_BEHIND = re.compile(r"^[^a-z]*(?:e[-+]?\d+)? ?([a-z][a-z/. ]*)$")
+_NUMPY_SCALAR = re.compile(r"^np\.\w+\((.*)\)$")
+_UNIT_AFTER_NUMBER = re.compile(r"^[^a-z]*(?:e[-+]?\d+)? ?([a-z][a-z/. ]*)$")
 
 
 def with_header(
@@ -60,7 +69,7 @@ def with_header(
     return table.set_axis(names, axis=1)
 
 
-def header(table: pd.DataFrame) -> str:
+def column_list(table: pd.DataFrame) -> str:
     """The columns, for a message."""
     return listed([f"{n}{' (empty)' if table[n].isna().all() else ''}" for n in table.columns], 12)
 
@@ -70,13 +79,37 @@ def numbers(cells: pd.Series) -> Floats:
     return np.array(parse_numbers(cells), dtype=np.float64)
 
 
-def pieces(cell: str) -> list[str]:
+def _cell_text(cell: object) -> str:
+    return id_text(unicodedata.normalize("NFKC", str(cell)))
+
+
+def lower_text(cells: pd.Series) -> pd.Series:
+    """A column as lower-case text, empty where it has no value."""
+    codes, distinct = pd.factorize(cells)
+    texts = [_cell_text(cell).removesuffix(".0") for cell in distinct]
+    # A missing value has the code -1, which picks the last text.
+    return pd.Series(np.array([*texts, ""], object)[codes], cells.index, object)
+
+
+def cells_where(cells: pd.Series, test: Callable[[str], object]) -> Flags:
+    """Which cells pass a test of their lower-case text. Each distinct one is tested once."""
+    codes, distinct = pd.factorize(cells)
+    texts = [*map(_cell_text, distinct), ""]
+    return np.array([bool(test(text)) for text in texts])[codes]
+
+
+def example_values(cells: pd.Series) -> str:
+    """A few of a column's values, for a message."""
+    return listed([text[:30] or "nothing" for text in lower_text(cells).unique()], 3)
+
+
+def split_list(cell: str) -> list[str]:
     """The values in a cell: several, where an edge was merged from several roads."""
     if found := _LIST.fullmatch(cell):
         parts = re.split(r"[,;|]|(?<=[\d'.]) +(?=[\d'])", found[1] or found[2] or "")
     else:
         parts = re.split("[;|]", cell)
-    return [_WRAPPED.sub(r"\1", part.strip()).strip("'\"") for part in parts]
+    return [_NUMPY_SCALAR.sub(r"\1", part.strip()).strip("'\"") for part in parts]
 
 
 class Amounts(NamedTuple):
@@ -85,11 +118,11 @@ class Amounts(NamedTuple):
     bare: Floats
     """The numbers that have no unit beside them. NaN where there is none."""
     stated: Floats | None
-    """The others, in metres, seconds or km/h."""
+    """The numbers that have one, in metres, seconds or km/h. None if no cell has."""
     unit: Unit | None
     """The one that the column's name gives, else the one that most of its cells do."""
 
-    def given(self, unit: Unit) -> Floats:
+    def converted(self, unit: Unit) -> Floats:
         """All in metres, seconds or km/h, if this is the unit of the bare numbers."""
         bare = self.bare if unit.size == 1 else self.bare * unit.size
         if self.stated is None:
@@ -98,14 +131,13 @@ class Amounts(NamedTuple):
 
 
 def amounts(table: pd.DataFrame, name: str, units: Units) -> Amounts:
-    """A column of amounts from 0 up."""
+    """Read a column of amounts. Unknown units and negative values are refused."""
     cells = table[name]
-    if beside := find_column(table, f"{re.escape(squeezed(name))}units?"):
-        cells = (cells.astype(str) + " " + table[beside].fillna("").astype(str)).where(
-            cells.notna()
-        )
+    if unit_column := find_column(table, f"{re.escape(squeezed(name))}units?"):
+        with_units = cells.astype(str) + " " + table[unit_column].fillna("").astype(str)
+        cells = with_units.where(cells.notna())
     found, unknown = read_amounts(cells, name, units)
-    values = found.given(units[0])
+    values = found.converted(units[0])
     if np.isnan(values).all() and not unknown and cells.notna().any():
         unknown = [str(cells.dropna().iloc[0])]
     if unknown:
@@ -123,43 +155,54 @@ def amounts(table: pd.DataFrame, name: str, units: Units) -> Amounts:
 
 
 def read_amounts(cells: pd.Series, name: str, units: Units) -> tuple[Amounts, list[str]]:
-    """Also the values in an unknown unit. A list of speeds gives its mean, any other its sum."""
+    """The amounts in a column, and the values whose unit is not known.
+
+    A list of speeds in one cell gives their mean, and a list of times or lengths their sum.
+    """
     unit = unit_in(name, units)
     if pd.api.types.is_numeric_dtype(cells):
         return Amounts(cells.to_numpy(float, na_value=np.nan), None, unit), []
     array = to_arrow(cells)
     text = normalised(array if is_text(array) else to_arrow(cells.astype(str)))
-    worded = matches(text, r"[^\d\s.,'+e-]")
+    has_text = matches(text, r"[^\d\s.,'+e-]")
     bare = np.full(len(cells), np.nan)
-    bare[~worded] = numbers(cells[~worded])
-    if not worded.any():
+    bare[~has_text] = numbers(cells[~has_text])
+    if not has_text.any():
         return Amounts(bare, None, unit), []
-    codes, distinct = pd.factorize(text.filter(worded).to_numpy(zero_copy_only=False))
-    parts = pd.Series([pieces(cell) for cell in distinct]).explode()
-    value, size, usual, unknown = _measured(parts, units)
+    codes, distinct = pd.factorize(text.filter(has_text).to_numpy(zero_copy_only=False))
+    parts = pd.Series([split_list(cell) for cell in distinct]).explode()
+    value, size, usual, unknown = _values_and_units(parts, units)
     split = {"bare": np.where(np.isnan(size), value, np.nan), "stated": value * size}
     sums = pd.DataFrame(split, parts.index).groupby(level=0).sum(min_count=1)
-    read = pd.Series(~np.isnan(value), parts.index).groupby(level=0)
-    # A sum that lacks a piece is not known.
-    sums = sums.div(read.sum(), axis=0) if units is SPEEDS else sums.where(read.all(), axis=0)
+    readable = pd.Series(~np.isnan(value), parts.index).groupby(level=0)
+    if units is SPEEDS:
+        sums = sums.div(readable.sum(), axis=0)
+    else:
+        # A sum that lacks one of its terms is not known.
+        sums = sums.where(readable.all(), axis=0)
     stated = np.full(len(bare), np.nan)
-    bare[worded], stated[worded] = sums.to_numpy()[codes].T
+    bare[has_text], stated[has_text] = sums.to_numpy()[codes].T
     return Amounts(bare, stated, unit or usual), unknown
 
 
-def _measured(parts: pd.Series, units: Units) -> tuple[Floats, Floats, Unit | None, list[str]]:
+def _values_and_units(
+    parts: pd.Series, units: Units
+) -> tuple[Floats, Floats, Unit | None, list[str]]:
     """Each value's number and its unit's size, the commonest unit, and values in unknown ones."""
     value = numbers(parts)
-    words = parts.str.extract(_UNIT_BEHIND)[0].where(~np.isnan(value))
-    known = {word: unit for word in words.value_counts().index if (unit := spelled(word, units))}
+    words = parts.str.extract(_UNIT_AFTER_NUMBER)[0].where(~np.isnan(value))
+    known = {word: unit for word in words.value_counts().index if (unit := parse_unit(word, units))}
     size = words.map({word: unit.size for word, unit in known.items()}).to_numpy(float, copy=True)
     unknown = words.notna().to_numpy() & np.isnan(size)
     usual = next(iter(known.values()), None)
     if SECOND in units:
         # 0:05:30 and 5 min 30 s
         spans = to_seconds(to_arrow(parts), np.nan)
-        if (spanned := np.isnan(value) & ~np.isnan(spans)).any():
-            value[spanned], size[spanned], usual = spans[spanned], 1.0, usual or SECOND
+        is_span = np.isnan(value) & ~np.isnan(spans)
+        if is_span.any():
+            value[is_span] = spans[is_span]
+            size[is_span] = SECOND.size
+            usual = usual or SECOND
     value[unknown] = np.nan
     value[parts.isin(["inf", "+inf", "infinity", "∞"])] = np.inf
     return value, size, usual, list(parts[unknown])

@@ -27,13 +27,17 @@ def split_at_junctions(lines: Lines, xy: Floats) -> tuple[Floats, Ints, Ints, In
     """
     first = np.diff(lines.part, prepend=-1) != 0
     last = np.append(first[1:], True)
-    place = lines.node if lines.node is not None else _by_ids(lines, xy, first, last)
-    place = _by_position(xy, first | last) if place is None else pd.factorize(place)[0]
-    # A point that is repeated on the spot is no junction.
-    fresh = first | (np.diff(place, prepend=-1) != 0)
-    cuts = np.flatnonzero(first | last | (np.bincount(place, fresh) > 1)[place])
+    # Points with the same number in `place` count as one.
+    ids = lines.node if lines.node is not None else _by_ids(lines, xy, first, last)
+    place = _by_position(xy, first | last) if ids is None else pd.factorize(ids)[0]
+    # A line that repeats a point on the spot visits it only once.
+    is_new_visit = first | (np.diff(place, prepend=-1) != 0)
+    is_shared = (np.bincount(place, is_new_visit) > 1)[place]
+    cuts = np.flatnonzero(first | last | is_shared)
     _, example, node = np.unique(place[cuts], return_index=True, return_inverse=True)
-    along = np.append(0, np.cumsum(np.where(first[1:], 0, straight_metres(xy[:-1], xy[1:]))))
+    step_metres = np.where(first[1:], 0, straight_metres(xy[:-1], xy[1:]))
+    along = np.append(0, np.cumsum(step_metres))
+    # An edge runs from each cut to the next, unless its line ends there.
     edge = np.flatnonzero(~last[cuts[:-1]])
     start, end = cuts[edge], cuts[edge + 1]
     return (
@@ -47,8 +51,10 @@ def split_at_junctions(lines: Lines, xy: Floats) -> tuple[Floats, Ints, Ints, In
 
 def _by_position(xy: Floats, ends: Flags) -> Ints:
     """A number for each point, the same where they coincide or where an end nearly meets one."""
+    # As complex numbers, pairs of coordinates can be hashed in one pass.
     place, spots = pd.factorize(xy[:, 0] + 1j * xy[:, 1])
-    points, end = np.column_stack([spots.real, spots.imag]), np.unique(place[ends])
+    points = np.column_stack([spots.real, spots.imag])
+    end = np.unique(place[ends])
     near = np.asarray(KDTree(points).query(points[end], k=4, distance_upper_bound=_SNAP_M)[1])
     found = near < len(points)
     pairs = np.broadcast_to(end[:, None], near.shape)[found], near[found]
@@ -57,17 +63,19 @@ def _by_position(xy: Floats, ends: Flags) -> Ints:
 
 
 def _by_ids(lines: Lines, xy: Floats, first: Flags, last: Flags) -> Ints | None:
-    """The same from columns that name each line's two nodes, if the lines bear them out.
+    """A number for each point, from columns that name each line's two nodes.
 
-    Such columns may also hold house numbers or the names of cross streets.
+    None unless the ends that share an id lie together, since columns called from and to may also
+    hold house numbers or the names of cross streets.
     """
     rows, table = lines.row[first], lines.table
     if len(np.unique(rows)) < len(rows):
         return None
     ends = np.append(np.flatnonzero(first), np.flatnonzero(last))
     spots = len(pd.unique(xy[ends, 0] + 1j * xy[ends, 1]))
-    names = (matching(table.columns, side) for side in (columns.ORIGIN, columns.DESTINATION))
-    for start, end in zip(*names, strict=False):
+    start_columns = matching(table.columns, columns.ORIGIN)
+    end_columns = matching(table.columns, columns.DESTINATION)
+    for start, end in zip(start_columns, end_columns, strict=False):
         ids, distinct = pd.factorize(pd.concat([table[start].iloc[rows], table[end].iloc[rows]]))
         if (ids < 0).any() or len(distinct) > 1.1 * spots:
             continue

@@ -1,5 +1,6 @@
 """From a travel model's name or path to its router, with a check that it covers the trips."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from .road_files import read_network
 from .roads import RoadRouter
 from .zonal import ZoneRouter
 
-# With nothing to calibrate on: city traffic, slower along a distance that cuts corners.
+# Speeds of city traffic, for when there are no trips to calibrate on. A straight line is shorter
+# than the real route, so its speed is lower.
 _DEFAULT_KMH = {"straight": 14.4, "manhattan": 18.0, "roads": 19.0}
 # A point this far from every node is not on a street of the network.
 _FAR_M = 500.0
@@ -82,8 +84,9 @@ def _road_router(
     )
     trees, nodes = shared_trees(network), len(network.xy)
     if trees.capacity < nodes:
+        needed_mb = math.ceil(nodes * trees.tree_bytes / 2**20)
         notes.append(
-            f"All shortest paths would take {-(-nodes * trees.tree_bytes // 2**20):,} MB in each "
+            f"All shortest paths would take {needed_mb:,} MB in each "
             f"process, so they are found as needed, which is much slower. Raise "
             f"{BUDGET_VARIABLE}, or cut the network to the trips' area."
         )

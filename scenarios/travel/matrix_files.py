@@ -16,10 +16,11 @@ from ..readers.zones import Zones, read_zones
 from . import file_columns as columns
 from . import units
 from .access import open_to_cars
+from .cut_names import restore_cut_names
 from .faults import Unusable, reading
-from .file_columns import Amounts, amounts, header, numbers, with_header
+from .file_columns import Amounts, amounts, column_list, numbers, with_header
 from .network import Ints
-from .units import FOOT, LENGTHS, METRE, MILE, TIMES, Unit, ratio
+from .units import FOOT, LENGTHS, METRE, MILE, TIMES, Unit, ratio_quantile
 
 # A dense table of this many zones squared takes 512 MB.
 MAX_ZONES = 8_000
@@ -27,15 +28,16 @@ MAX_ZONES = 8_000
 _NO_ROUTE = (9_999, 99_999, 999_999, 9_999_999, 99_999_999, 1e20, 2**31 - 1)
 # Routes between zones wind this much more than single roads.
 _ROUTE_SLACK = 1.3
-_OF_DISTANCE = r"dist\w*|len(?:gth)?s?|km|miles?|(?:kilo)?met(?:er|re)s"
-_OF_TIME = r"\w*times?|durations?|tt|min(?:ute)?s?|sec(?:ond)?s?"
+# Words in a file's name that say what it holds.
+_DISTANCE_WORD = r"dist\w*|len(?:gth)?s?|km|miles?|(?:kilo)?met(?:er|re)s"
+_TIME_WORD = r"\w*times?|durations?|tt|min(?:ute)?s?|sec(?:ond)?s?"
 
 
 class Matrix(NamedTuple):
     values: Floats
     """From each zone (a row) to each zone, NaN where the file does not say."""
     in_metres: bool
-    """Else in seconds."""
+    """Whether the values are distances. Otherwise they are seconds."""
     zones: Zones
 
 
@@ -44,7 +46,7 @@ class _Pairs(NamedTuple):
     ends: pd.Categorical
     values: Amounts
     name: str
-    """Of their column, or in the square's corner."""
+    """The name of the values' column, or the word in the square's corner."""
 
 
 def read_matrix(
@@ -60,23 +62,24 @@ def read_matrix(
         used = {*starts.categories, *ends.categories}
         zones = read_zones(zone_file, id_field=zone_field, used_ids=used, crs=crs)
         start, end = (zones.ids.get_indexer(ids.categories)[ids.codes] for ids in (starts, ends))
-        usable = _usable(values.given(METRE), start, end, zones, zone_file, notes)
+        usable = _usable_entries(values.converted(METRE), start, end, zones, zone_file, notes)
         start, end, centroids = start[usable], end[usable], plane.to_xy(*zones.centroids.T)
         straight = cdist(centroids, centroids)[start, end]
-        unit = values.unit or _unit(values.bare[usable], straight, name, path, notes)
-        measured = values.given(unit)[usable]
+        unit = values.unit or _guess_unit(values.bare[usable], straight, name, path, notes)
+        measured = values.converted(unit)[usable]
         if unit in LENGTHS:
             units.check_lengths(measured, straight, name, unit, notes, _ROUTE_SLACK)
         else:
             units.check_speeds(measured, straight, repr(name), notes)
     del values, straight
-    square = _filled(start * len(centroids) + end, measured, len(centroids), notes)
+    square = _as_square(start * len(centroids) + end, measured, len(centroids), notes)
     return Matrix(square, unit in LENGTHS, zones)
 
 
-def _usable(
+def _usable_entries(
     values: Floats, start: Ints, end: Ints, zones: Zones, zone_file: str, notes: list[str]
 ) -> np.ndarray:
+    """Which entries give a time or a distance between two known zones."""
     if len(zones.ids) > MAX_ZONES:
         raise Unusable(
             f"a matrix can have up to {MAX_ZONES:,} zones, and {zone_file} has "
@@ -102,15 +105,15 @@ def _usable(
     return np.asarray(usable)
 
 
-def _unit(values: Floats, straight: Floats, name: str, path: Path, notes: list[str]) -> Unit:
+def _guess_unit(values: Floats, straight: Floats, name: str, path: Path, notes: list[str]) -> Unit:
     """The unit of a matrix that states none."""
     # No route is shorter than the straight line, and the most direct ones are little longer.
-    least = ratio(values, straight, 0.05, weights=straight)
+    least = ratio_quantile(values, straight, 0.05, weights=straight)
     long_enough = [unit for unit in LENGTHS if least * unit.size > 0.9]
     length = min(long_enough, key=lambda unit: unit.size, default=MILE)
     is_length = bool(matching([name], columns.LENGTH))
     if long_enough and not is_length and not matching([name], columns.TIME):
-        detour = ratio(values, straight, weights=straight) * length.size
+        detour = ratio_quantile(values, straight, weights=straight) * length.size
         is_length = detour < 2 and _is_length(length, least * length.size, path)
     unit = length if is_length else units.fitting_time(values, straight)
     kind = "Distances" if is_length else "Travel times"
@@ -123,9 +126,8 @@ def _is_length(unit: Unit, least_detour: float, path: Path) -> bool:
     if unit in (METRE, FOOT):
         return True  # As seconds, they would be slower than walking.
     words = units.words_of(path.stem)
-    says_length, says_time = (
-        any(re.fullmatch(p, w) for w in words) for p in (_OF_DISTANCE, _OF_TIME)
-    )
+    says_length = any(re.fullmatch(_DISTANCE_WORD, word) for word in words)
+    says_time = any(re.fullmatch(_TIME_WORD, word) for word in words)
     if says_length != says_time or least_detour > 1.2:
         return says_length and not says_time
     raise Unusable(
@@ -136,10 +138,11 @@ def _is_length(unit: Unit, least_detour: float, path: Path) -> bool:
 
 def _pairs(path: Path, notes: list[str]) -> _Pairs:
     table = with_header(read_table(path), ["origin", "destination", "value"], path, notes)
-    return _square_pairs(table) or _long_pairs(table, notes)
+    return _square_pairs(table) or _long_pairs(restore_cut_names(table, notes), notes)
 
 
 def _square_pairs(table: pd.DataFrame) -> _Pairs | None:
+    """The entries of a table with zones down the side and along the top. None for any other."""
     starts, headings = to_ids(to_arrow(table.iloc[:, 0])), id_keys(table.columns[1:])
     rows = starts.categories
     # The ids down the side were read as numbers, however they are spelled; those on top were not.
@@ -161,6 +164,7 @@ def _square_pairs(table: pd.DataFrame) -> _Pairs | None:
 
 
 def _long_pairs(table: pd.DataFrame, notes: list[str]) -> _Pairs:
+    """The entries of a table with a row for each pair of zones."""
     start, end = find_column(table, columns.ORIGIN), find_column(table, columns.DESTINATION)
     others = table.drop(columns=[name for name in (start, end) if name])
     name = find_column(others, columns.TIME, columns.COST, columns.LENGTH)
@@ -168,11 +172,12 @@ def _long_pairs(table: pd.DataFrame, notes: list[str]) -> _Pairs:
         name = others.columns[0]
     if not (start and end and name):
         raise Unusable(
-            f"it is not a time matrix: its columns are {header(table)}. Give the columns origin, "
-            "destination and seconds, or a square with the zones' ids along the top and down the "
-            "side, and a word in the corner. For roads, give the folder of the tables."
+            f"it is not a time matrix: its columns are {column_list(table)}. Give the columns "
+            "origin, destination and seconds, or a square with the zones' ids along the top and "
+            "down the side, and a word in the corner. For roads, give the folder of the tables."
         )
-    if not (by_car := open_to_cars(table, notes, "matrix entries")).all():
+    by_car = open_to_cars(table, notes, "matrix entries")
+    if not by_car.all():
         table = table[by_car]
     starts, ends = (to_ids(to_arrow(table[name])) for name in (start, end))
     return _Pairs(starts, ends, _amounts(table, name), name)
@@ -184,7 +189,8 @@ def _amounts(table: pd.DataFrame, name: str) -> Amounts:
     return amounts(table, name, TIMES if matching([name], columns.TIME) else (*TIMES, *LENGTHS))
 
 
-def _filled(cells: Ints, seconds: Floats, zones: int, notes: list[str]) -> Floats:
+def _as_square(cells: Ints, seconds: Floats, zones: int, notes: list[str]) -> Floats:
+    """The matrix, from each entry's flat index. A missing pair takes the opposite direction."""
     count = np.bincount(cells, minlength=zones**2)
     if repeated := int((count > 1).sum()):
         notes.append(f"{repeated:,} pairs of zones have several times; their mean is used.")

@@ -17,7 +17,10 @@ Ints = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Directed edges, sorted by tail and then head, with at most one for each pair of nodes."""
+    """Nodes at `xy`, in metres, and directed edges from node `tail` to node `head`.
+
+    The edges are sorted by tail and then head, with at most one for each pair of nodes.
+    """
 
     xy: Floats
     tail: Ints
@@ -28,7 +31,7 @@ class Network:
 
     @classmethod
     def clean(cls, xy: Floats, tail: Ints, head: Ints, cost: Floats, metres: Floats) -> Self:
-        """The largest strongly connected part, without loops or the dearer of parallel edges."""
+        """The largest strongly connected part, without loops. Of parallel edges, the cheapest."""
         inside = largest_part(len(xy), tail, head)
         edges = np.lexsort((metres, cost, head, tail))
         edges = edges[(inside[tail] & inside[head] & (tail != head))[edges]]
@@ -41,7 +44,7 @@ class Network:
     def digest(self) -> str:
         return digest_of(self.xy, self.tail, self.head, self.cost, self.metres)
 
-    # Equal by content, so that a copy that arrives by pickle finds the shortest paths made before.
+    # Networks are equal by content, so that an unpickled copy finds the cached shortest paths.
     def __hash__(self) -> int:
         return hash(self.digest)
 

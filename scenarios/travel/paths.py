@@ -16,40 +16,40 @@ from .network import Ints, Network
 
 BUDGET_VARIABLE = "HAILSIM_ROAD_MEMORY_MB"
 _DEFAULT_BUDGET_MB = 512
-# Trees are grown a few at a time, so that SciPy's own arrays stay small beside the budget.
+# Trees are computed a few at a time, so that SciPy's own arrays stay small beside the budget.
 _CELLS_AT_ONCE = 1_000_000
 
 
 class PathTrees:
-    """For each destination, every node's cost to it and the edge to take first.
+    """A cache of shortest-path trees: for a destination, each node's cost and its first edge.
 
-    A tree is grown when it is first needed. When the budget is full, the tree that has gone
-    unused longest gives way. No answer depends on the budget.
+    A tree is computed when it is first needed, and takes one row of the cache's arrays. When the
+    budget is full, the least recently used tree is evicted. No answer depends on the budget.
     """
 
     def __init__(self, network: Network, budget_bytes: int) -> None:
         self._network = network
         nodes = len(network.xy)
         self._first_edge = np.searchsorted(network.tail, np.arange(nodes))
-        # An edge is stored as its place among those that leave its tail: nearly always one byte.
-        turns = np.arange(len(network.tail)) - self._first_edge[network.tail]
-        self._turn_of_edge = turns.astype(np.min_scalar_type(turns.max(initial=0)))
+        # An edge is stored as its number among its tail's exits, which nearly always fits a byte.
+        exits = np.arange(len(network.tail)) - self._first_edge[network.tail]
+        self._exit_of_edge = exits.astype(np.min_scalar_type(exits.max(initial=0)))
         # Searching backwards from a destination finds the way to it from everywhere.
         # Built from coordinates, it keeps the edges that cost 0. csgraph wants 32-bit indices.
         ends = network.head.astype(np.int32), network.tail.astype(np.int32)
         self._backwards = csr_array((network.cost, ends), (nodes, nodes))
 
-        self.tree_bytes = nodes * (4 + self._turn_of_edge.itemsize)
+        self.tree_bytes = nodes * (4 + self._exit_of_edge.itemsize)
         self.capacity = min(nodes, max(1, budget_bytes // self.tree_bytes))
         self._cost = np.empty((self.capacity, nodes), np.float32)
-        self._turn = np.zeros((self.capacity, nodes), self._turn_of_edge.dtype)
+        self._exit = np.zeros((self.capacity, nodes), self._exit_of_edge.dtype)
         self._row_of = np.full(nodes, -1)
         self._last_use = np.zeros(self.capacity, np.int64)
         self._clock = 0
         self._lock = threading.Lock()
 
-    def grow_all(self) -> None:
-        """Grow every tree now, if they all fit."""
+    def compute_all(self) -> None:
+        """Compute every tree now, if they all fit."""
         if self.capacity == len(self._row_of):
             with self._lock:
                 self._rows(np.arange(self.capacity))
@@ -58,7 +58,7 @@ class PathTrees:
         """Costs, with a row for each destination."""
         costs = np.empty((len(destinations), len(origins)))
         with self._lock:
-            for part, rows in self._in_parts(destinations):
+            for part, rows in self._in_batches(destinations):
                 for index, row in zip(part.tolist(), rows.tolist(), strict=True):
                     costs[index] = self._cost[row].take(origins)
         return costs
@@ -67,22 +67,22 @@ class PathTrees:
         """The cost and the metres of the path from each origin to its destination."""
         costs, metres = np.empty(len(origins)), np.zeros(len(origins))
         with self._lock:
-            for part, rows in self._in_parts(destinations):
+            for part, rows in self._in_batches(destinations):
                 costs[part] = self._cost[rows, origins[part]]
                 for moving, edges in self._walk(origins[part], destinations[part], rows):
                     metres[part[moving]] += self._network.metres[edges]
         return costs, metres
 
-    def reached(self, origins: Ints, destinations: Ints, allowance: Floats) -> Ints:
-        """The last node of each path that its allowance of cost pays for."""
-        nodes, left = origins.copy(), allowance.copy()
+    def reached(self, origins: Ints, destinations: Ints, cost_limit: Floats) -> Ints:
+        """The last node of each path that is reached within its limit of cost."""
+        nodes, left = origins.copy(), cost_limit.copy()
         with self._lock:
-            for part, rows in self._in_parts(destinations):
+            for part, rows in self._in_batches(destinations):
                 for moving, edges in self._walk(origins[part], destinations[part], rows):
                     cars = part[moving]
                     left[cars] -= self._network.cost[edges]
-                    paid = left[cars] >= 0
-                    nodes[cars[paid]] = self._network.head[edges[paid]]
+                    within_limit = left[cars] >= 0
+                    nodes[cars[within_limit]] = self._network.head[edges[within_limit]]
         return nodes
 
     def _walk(self, at: Ints, goal: Ints, rows: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -90,19 +90,20 @@ class PathTrees:
         moving = np.arange(len(at))
         while len(going := np.flatnonzero(at != goal)):
             moving, at, goal, rows = moving[going], at[going], goal[going], rows[going]
-            edges = self._first_edge[at] + self._turn[rows, at]
+            edges = self._first_edge[at] + self._exit[rows, at]
             yield moving, edges
             at = self._network.head[edges]
 
-    def _in_parts(self, destinations: Ints) -> Iterator[tuple[Ints, Ints]]:
+    def _in_batches(self, destinations: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Indices into `destinations` with their trees' rows, as many at a time as fit."""
-        # Those with a tree go first, before it can give way. Sorting keeps repeats together.
+        # Cached trees go first, before they can be evicted. Sorting keeps repeats together.
         order = np.lexsort((destinations, self._row_of[destinations] < 0))
         for start in range(0, len(order), self.capacity):
             part = order[start : start + self.capacity]
             yield part, self._rows(destinations[part])
 
     def _rows(self, destinations: Ints) -> Ints:
+        """The row of each destination's tree. Missing trees are computed first."""
         self._clock += 1
         rows = self._row_of[destinations]
         self._last_use[rows[rows >= 0]] = self._clock
@@ -113,16 +114,18 @@ class PathTrees:
         self._row_of[np.isin(self._row_of, free)] = -1
         step = max(1, _CELLS_AT_ONCE // max(1, len(self._network.tail)))
         for start in range(0, len(missing), step):
-            self._grow(missing[start : start + step], free[start : start + step])
+            self._compute(missing[start : start + step], free[start : start + step])
         return self._row_of[destinations]
 
-    def _grow(self, destinations: Ints, rows: Ints) -> None:
+    def _compute(self, destinations: Ints, rows: Ints) -> None:
         tail, head = self._network.tail, self._network.head
-        costs, onward = dijkstra(self._backwards, indices=destinations, return_predecessors=True)
+        costs, next_nodes = dijkstra(
+            self._backwards, indices=destinations, return_predecessors=True
+        )
         self._cost[rows] = costs
-        for row, next_node in zip(rows, onward, strict=True):
+        for row, next_node in zip(rows, next_nodes, strict=True):
             taken: NDArray[np.intp] = np.flatnonzero(next_node[tail] == head)
-            self._turn[row, tail[taken]] = self._turn_of_edge[taken]
+            self._exit[row, tail[taken]] = self._exit_of_edge[taken]
         self._row_of[destinations] = rows
         self._last_use[rows] = self._clock
 

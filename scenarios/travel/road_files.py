@@ -1,6 +1,5 @@
 """From a file of roads in any format to a clean network."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,15 +13,15 @@ from ..readers.plane import Floats, Plane
 from ..readers.projections import is_projected, suggest_projections, to_lon_lat
 from ..readers.tables import coordinate_columns, find_column, id_keys
 from . import file_columns as columns
-from . import units
-from .access import direction_column, directions, open_to_cars
-from .edge_times import Setting, edge_seconds
+from .access import open_to_cars
+from .cut_names import restore_cut_names
+from .edges import Topology, directed_edges
 from .faults import Unusable, reading
-from .file_columns import amounts, header, numbers
+from .file_columns import column_list, numbers
 from .formats import parse
 from .formats.parsed import Graph, Lines, crs_beside, crs_file
 from .lines import split_at_junctions
-from .network import Ints, Network, largest_part, pair_keys
+from .network import Ints, Network
 from .planar import straight_metres
 
 _NODE_ID = (
@@ -30,12 +29,9 @@ _NODE_ID = (
     r"osmid|id|n",
     r"index|name|key|fid|unnamed0|",
 )
-# A column for each direction: speed_ab and speed_ba, FT_Minutes and TF_Minutes, maxspeed:forward.
-_EACH_WAY = ("ab|ft|forward|fwd", "ba|tf|backward|bwd")
-# A GIS measures these in the layer's own units, which may be degrees or Web Mercator's metres.
-_DRAWN_LENGTH = r"(?:shape|st)(?:st)?len\w*"
 # Lines of which a smaller share connect were not drawn to meet.
 _LEAST_JOINED = 0.25
+# Among degrees, so small a share of large numbers are totals or codes for "not known".
 _MOST_STRAY = 0.05
 
 
@@ -47,20 +43,6 @@ class Roads(NamedTuple):
     """Latitude and longitude."""
 
 
-class _Layout(NamedTuple):
-    """Where the nodes lie, and for each edge its row of the file and its two nodes."""
-
-    xy: Floats
-    centre: tuple[float, float]
-    table: pd.DataFrame
-    tail: Ints
-    head: Ints
-    drawn_m: Floats
-    """The length of the edge's row by its coordinates."""
-    share: Floats | None = None
-    """How much of its row the edge is, where lines were split."""
-
-
 def read_network(
     path: Path, plane: Plane, *, use_times: bool, crs: str | None, notes: list[str]
 ) -> Roads:
@@ -69,40 +51,43 @@ def read_network(
         parsed = parse(path, notes)
         parsed = replace(parsed, crs=parsed.crs or crs_beside(path) or crs)
         if isinstance(parsed, Lines):
-            layout = _from_lines(parsed, path, plane, notes)
+            topology = _from_lines(parsed, path, plane, notes)
         else:
-            layout = _from_graph(parsed, path, plane, notes)
+            topology = _from_graph(parsed, path, plane, notes)
         del parsed
-        edges = _edges(layout, use_times, notes)
+        edges = directed_edges(topology, use_times, notes)
         timed = use_times and bool(((edges["seconds"] > 0) & (edges["metres"] > 0)).any())
         cost = _filled_seconds(edges, notes) if timed else edges["metres"].to_numpy()
         tail, head = edges["tail"].to_numpy(), edges["head"].to_numpy()
-        network = Network.clean(layout.xy, tail, head, cost, edges["metres"].to_numpy())
-        _check_connected(network, layout, notes)
-    return Roads(network, timed, layout.centre)
+        network = Network.clean(topology.xy, tail, head, cost, edges["metres"].to_numpy())
+        _check_connected(network, topology, notes)
+    return Roads(network, timed, topology.centre)
 
 
-def _from_lines(lines: Lines, path: Path, plane: Plane, notes: list[str]) -> _Layout:
-    # First, as a footpath that crosses a street makes no junction.
+def _from_lines(lines: Lines, path: Path, plane: Plane, notes: list[str]) -> Topology:
+    lines = replace(lines, table=restore_cut_names(lines.table, notes))
+    # Paths are dropped before lines are split, so that they make no junctions with streets.
     allowed = open_to_cars(lines.table, notes)
     lines = lines.only(allowed[lines.row])
     if undrawn := int(allowed.sum()) - len(np.unique(lines.row)):
         notes.append(f"{undrawn:,} roads have no two known points in a row and are left out.")
     lat, lon = _in_degrees(lines.points[:, 0], lines.points[:, 1], lines.crs, path, plane)
     xy, row, tail, head, metres = split_at_junctions(lines, plane.to_xy(lat, lon))
-    whole = np.bincount(row, metres).astype(float)[row]
-    table = lines.table.drop(columns=matching(lines.table.columns, _DRAWN_LENGTH)).iloc[row]
-    if not find_column(table, "(?:is)?oneway") and (name := direction_column(table)):
-        table = table.rename(columns={name: "oneway"})
+    row_metres = np.bincount(row, metres).astype(float)[row]
+    table = lines.table.drop(columns=matching(lines.table.columns, columns.DRAWN_LENGTH)).iloc[row]
     centre = float(np.median(lat)), float(np.median(lon))
-    return _Layout(xy, centre, table, tail, head, whole, np.where(whole > 0, metres / whole, 1.0))
+    share_of_row = np.where(row_metres > 0, metres / row_metres, 1.0)
+    return Topology(xy, centre, table, tail, head, row_metres, share_of_row)
 
 
-def _from_graph(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> _Layout:
-    nodes, table = _node_positions(graph, path, plane, notes), graph.edges
+def _from_graph(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> Topology:
+    nodes = _node_positions(graph, path, plane, notes)
+    table = restore_cut_names(graph.edges, notes)
     start, end = find_column(table, columns.ORIGIN), find_column(table, columns.DESTINATION)
     if start is None or end is None:
-        raise Unusable(f"the edges' two ends are not among {header(table)}. Name them from and to.")
+        raise Unusable(
+            f"the edges' two ends are not among {column_list(table)}. Name them from and to."
+        )
     tail, head = (_node_numbers(nodes.index, table[name]) for name in (start, end))
     known = (tail >= 0) & (head >= 0)
     if known.mean() < 0.5:
@@ -113,11 +98,12 @@ def _from_graph(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> _La
         )
     if not known.all():
         notes.append(f"{(~known).sum():,} road edges join unlisted nodes and are left out.")
-    if not (kept := known & open_to_cars(table, notes)).all():
+    kept = known & open_to_cars(table, notes)
+    if not kept.all():
         table, tail, head = table[kept], tail[kept], head[kept]
     xy = plane.to_xy(nodes["lat"], nodes["lon"])
     centre = nodes["lat"].median(), nodes["lon"].median()
-    return _Layout(xy, centre, table, tail, head, straight_metres(xy[tail], xy[head]))
+    return Topology(xy, centre, table, tail, head, straight_metres(xy[tail], xy[head]))
 
 
 def _node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> pd.DataFrame:
@@ -126,19 +112,19 @@ def _node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) ->
     name = find_column(table, *_NODE_ID)
     if name is None:
         raise Unusable(
-            f"the nodes have no id among {header(table)}. Name the columns id, lat, lon."
+            f"the nodes have no id among {column_list(table)}. Name the columns id, lat, lon."
         )
     # A projected graph may carry degrees as well, which spare the user the GIS extra.
     names = coordinate_columns(table, bare=True)
     pairs = [(numbers(table[east]), numbers(table[north])) for north, east in names]
     if not pairs:
         raise Unusable(
-            f"the nodes have no coordinates among {header(table)}. "
+            f"the nodes have no coordinates among {column_list(table)}. "
             "Name them lat and lon, or y and x."
         )
     x, y = min(pairs, key=lambda pair: np.isnan(pair[0] + pair[1]).sum())
-    # Among degrees, a stray large number is a row of totals or a code for "not known".
-    if (stray := (np.abs(x) > 180) | (np.abs(y) > 180)).mean() < _MOST_STRAY:
+    stray = (np.abs(x) > 180) | (np.abs(y) > 180)
+    if stray.mean() < _MOST_STRAY:
         x[stray] = y[stray] = np.nan
     lat, lon = _in_degrees(x, y, graph.crs, path, plane)
     nodes = pd.DataFrame({"id": table[name].to_numpy(), "lat": lat, "lon": lon})
@@ -148,7 +134,9 @@ def _node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) ->
     if not usable.all():
         notes.append(f"{(~usable).sum():,} road nodes lack an id or a position and are left out.")
     nodes = nodes[usable]
-    nodes = (nodes if nodes["id"].is_unique else nodes.drop_duplicates()).set_index("id")
+    if not nodes["id"].is_unique:
+        nodes = nodes.drop_duplicates()
+    nodes = nodes.set_index("id")
     if nodes.index.has_duplicates:
         twice = nodes.index[nodes.index.duplicated()][0]
         raise Unusable(f"node {twice} has two positions. Give each node its own id.")
@@ -186,136 +174,28 @@ def _projection_hint(middle: Floats, plane: Plane) -> str:
 def _node_numbers(ids: pd.Index, ends: pd.Series) -> Ints:
     """Each end's node, or -1. An id is sought as it is written, and then in other spellings."""
     found = ids.get_indexer(pd.Index(ends))
-    if (lost := found < 0).any():
+    lost = found < 0
+    if lost.any():
         keys = id_keys(ids)
         first = np.flatnonzero(~keys.duplicated())
-        found[lost] = np.append(first, -1)[keys[first].get_indexer(id_keys(ends[lost]))]
+        match = keys[first].get_indexer(id_keys(ends[lost]))
+        found[lost] = np.where(match >= 0, first[match], -1)
     return found
-
-
-def _edges(layout: _Layout, use_times: bool, notes: list[str]) -> pd.DataFrame:
-    """A row for each open direction: `tail`, `head`, `metres` and `seconds`, NaN if unknown."""
-    metres, unit = _lengths(layout, notes)
-    setting = Setting(metres, unit, layout.centre, is_map=layout.share is not None)
-    there, back = _each_way(layout.table)
-    try:
-        seconds = edge_seconds(there, setting, notes)
-        seconds_back = seconds if back is there else edge_seconds(back, setting, [])
-    except Unusable:
-        if use_times:
-            raise
-        seconds = seconds_back = np.full(len(metres), np.nan)
-    if closed := int(np.isinf(seconds).sum()):
-        notes.append(f"{closed:,} road edges take for ever or have speed 0, and count as closed.")
-    forwards, backwards = _ways(layout, back is not there, np.isinf(seconds), notes)
-    forwards, backwards = forwards & ~np.isinf(seconds), backwards & ~np.isinf(seconds_back)
-    share = 1.0 if layout.share is None else layout.share
-    sides = {
-        "tail": (layout.tail, layout.head),
-        "head": (layout.head, layout.tail),
-        "metres": (metres * share,) * 2,
-        "seconds": (seconds * share, seconds_back * share),
-    }
-    return pd.DataFrame({k: np.append(a[forwards], b[backwards]) for k, (a, b) in sides.items()})
-
-
-def _lengths(layout: _Layout, notes: list[str]) -> tuple[Floats, units.Unit | None]:
-    """The metres of each edge's row, and the unit that the file has them in."""
-    drawn, as_drawn = layout.drawn_m, "straight" if layout.share is None else "as long as drawn"
-    if not (name := find_column(layout.table, columns.LENGTH)):
-        if layout.share is None:
-            notes.append("The road edges have no lengths and are taken to be straight.")
-        return drawn, None
-    lengths = amounts(layout.table, name, units.LENGTHS)
-    unit = lengths.unit or units.fitting_length(lengths.bare, drawn)
-    given = lengths.given(unit)
-    try:
-        units.check_lengths(given, drawn, name, unit, notes)
-    except Unusable:
-        if layout.share is None:
-            raise
-        notes.append(f"{name!r} does not fit the lines, so roads are taken to be {as_drawn}.")
-        return drawn, None
-    if not lengths.unit and unit != units.METRE:
-        notes.append(f"Road lengths in {name!r} are taken to be {unit.name}.")
-    if lacking := int((~np.isfinite(given)).sum()):
-        notes.append(f"{lacking:,} road edges have no length and are taken to be {as_drawn}.")
-    return np.where(np.isfinite(given), given, drawn), unit
-
-
-def _each_way(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table as it holds along the edges, and against them. The same one, as a rule."""
-    sides = []
-    for marks in _EACH_WAY:
-        mark = rf"(?i)^(?:{marks})[\W_]|[\W_](?:{marks})$"
-        plain = {re.sub(mark, "", name): name for name in table.columns if re.search(mark, name)}
-        timing = matching(plain, columns.TIME, columns.SPEED, columns.LIMIT, columns.COST)
-        sides.append({name: table[plain[name]] for name in timing})
-    # A lone speed_ft is in feet, and maxspeed:forward may well stand alone.
-    if not (sides[0].keys() & sides[1].keys()) and "maxspeed" not in sides[0] | sides[1]:
-        return table, table
-    there, back = (
-        table.assign(
-            **{n: own.where(own.notna(), table[n]) if n in table else own for n, own in s.items()}
-        )
-        for s in sides
-    )
-    return there, back
-
-
-def _ways(
-    layout: _Layout, paired: bool, closed: np.ndarray, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Which edges to add as they are listed, and which the other way round."""
-    table, tail, head, nodes = layout.table, layout.tail, layout.head, len(layout.xy)
-    if paired and (name := direction_column(table)):
-        table = table.rename(columns={name: "oneway"} if "oneway" not in table else {})
-    once = ~np.isin(pair_keys(head, tail, nodes), pair_keys(tail, head, nodes)[~closed])
-    if not (said := directions(table, notes)):
-        two_way = paired or _listed_once(layout, once, notes)
-        said = directions(table.assign(oneway="" if two_way else "yes"), notes)
-    assert said
-    forwards, backwards = said
-    two_way_rows = forwards & backwards & ~closed
-    # Where streets are listed once as a rule, an edge the other way is another street.
-    if 2 * (two_way_rows & once).sum() <= two_way_rows.sum():
-        backwards = backwards & (once | ~forwards)
-    return forwards, backwards
-
-
-def _listed_once(layout: _Layout, once: np.ndarray, notes: list[str]) -> bool:
-    """Whether a table that is silent on directions has one row for both."""
-    tail, head = layout.tail, layout.head
-    if layout.share is not None:
-        if two_way := bool(once.mean() > 0.7):
-            notes.append("No column `oneway` gives the lines a direction, so they are two-way.")
-        return two_way
-    if not once[tail != head].all():
-        return False
-    if two_way := bool(
-        largest_part(len(layout.xy), tail, head).sum() < 0.75 * len(np.union1d(tail, head))
-    ):
-        notes.append(
-            "No road is listed in both directions, and as one-way streets they would not "
-            "connect, so all are taken as two-way. A column `oneway` says otherwise."
-        )
-    return two_way
 
 
 def _filled_seconds(edges: pd.DataFrame, notes: list[str]) -> Floats:
     seconds, metres = edges["seconds"].to_numpy(float, copy=True), edges["metres"].to_numpy()
-    if (unknown := np.isnan(seconds)).any():
+    unknown = np.isnan(seconds)
+    if unknown.any():
         seconds[unknown] = metres[unknown] * seconds[~unknown].sum() / metres[~unknown].sum()
         notes.append(f"{unknown.sum():,} road edges have no time and get the others' mean speed.")
     return seconds
 
 
-def _check_connected(network: Network, layout: _Layout, notes: list[str]) -> None:
-    kept, nodes = (
-        len(network.xy),
-        np.count_nonzero(np.bincount(np.append(layout.tail, layout.head))),
-    )
-    if layout.share is not None and kept < _LEAST_JOINED * nodes:
+def _check_connected(network: Network, topology: Topology, notes: list[str]) -> None:
+    kept = len(network.xy)
+    nodes = np.count_nonzero(np.bincount(np.append(topology.tail, topology.head)))
+    if topology.from_lines and kept < _LEAST_JOINED * nodes:
         raise Unusable(
             f"its lines do not form a network: at most {kept:,} of their {nodes:,} ends and "
             "junctions can reach each other. Lines join only at a point that both have, so split "

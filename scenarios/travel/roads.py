@@ -14,10 +14,10 @@ from .network import Ints, Network
 from .paths import shared_trees
 from .planar import straight_metres
 
-# A place is x, y, its node, and the metres between it and that node.
+# A place is a row of x, y, its nearest node, and its access distance: the metres to that node.
 _NODE, _ACCESS = 2, 3
-# A car may drive straight to a place that is within this multiple of the two stretches off the
-# network. Otherwise neighbours far from any road would be sent to the network and back.
+# A car may drive straight to a place that is within this multiple of the two access distances.
+# Otherwise a drive between neighbours far from any road would go to the network and back.
 _DIRECT_REACH = 2.0
 # Path costs are stored in single precision. This margin keeps rounding from moving a car ahead.
 _ROUNDING = 1 - 2e-7
@@ -49,17 +49,17 @@ class RoadRouter:
 
     @cached_property
     def _off_road_s_per_m(self) -> float:
-        """Seconds a metre on the median metre of road, which a few ferries cannot move."""
+        """The pace off the network: the roads' median by length, which ignores a few ferries."""
         real = (self.network.cost > 0) & (self.network.metres > 0)
         cost, metres = self.network.cost[real], self.network.metres[real]
         median = np.quantile(cost / metres, 0.5, weights=metres, method="inverted_cdf")
         return self._seconds_per_cost * float(median)
 
     def prepare(self) -> None:
-        shared_trees(self.network).grow_all()
+        shared_trees(self.network).compute_all()
 
     def locate(self, xy: Floats) -> Floats:
-        return self._anchored(xy, np.asarray(self._nearest.query(xy)[1], np.intp))
+        return self._places(xy, np.asarray(self._nearest.query(xy)[1], np.intp))
 
     def matrix(self, origins: Floats, destinations: Floats) -> Floats:
         costs = shared_trees(self.network).table(_nodes(origins), _nodes(destinations))
@@ -70,11 +70,16 @@ class RoadRouter:
         return self._legs(origins, destinations)[:2]
 
     def least_s(self, metres: Floats) -> Floats:
+        """A lower bound on the time between places that lie so far apart."""
         return np.asarray(np.interp(metres, *self._fastest_first))
 
     @cached_property
     def _fastest_first(self) -> tuple[Floats, Floats]:
-        """Straight metres and seconds of the fastest roads end to end. No path uses one twice."""
+        """Cumulative straight metres and seconds of all edges, from the fastest to the slowest.
+
+        A path uses no edge twice, so it cannot cover a distance faster than this. An endless
+        stretch off the network counts as one more edge.
+        """
         network, far_m = self.network, 1e8
         metres = np.append(
             straight_metres(network.xy[network.tail], network.xy[network.head]), far_m
@@ -85,14 +90,17 @@ class RoadRouter:
         return np.append(0, metres[order].cumsum()), np.append(0, seconds[order].cumsum())
 
     def along(self, origins: Floats, destinations: Floats, share: Floats) -> Floats:
+        """Where each car is after this share of its drive's time."""
         seconds, _, direct = self._legs(origins, destinations)
         elapsed = seconds * share
         places = destinations.copy()
         on_roads = share < 1
         on_roads[direct] = False
         direct = direct[share[direct] < 1]
-        places[direct] = self._straight_on(origins[direct], destinations[direct], elapsed[direct])
-        places[on_roads] = self._by_road(
+        places[direct] = self._along_straight(
+            origins[direct], destinations[direct], elapsed[direct]
+        )
+        places[on_roads] = self._along_roads(
             origins[on_roads], destinations[on_roads], elapsed[on_roads], seconds[on_roads]
         )
         return np.where(share[:, None] > 0, places, origins)
@@ -121,32 +129,32 @@ class RoadRouter:
         metres[direct] = straight[direct]
         return seconds, metres, direct
 
-    def _anchored(self, xy: Floats, nodes: Ints) -> Floats:
+    def _places(self, xy: Floats, nodes: Ints) -> Floats:
         return np.column_stack([xy, nodes, straight_metres(xy, self.network.xy[nodes])])
 
-    def _straight_on(self, origins: Floats, destinations: Floats, elapsed: Floats) -> Floats:
+    def _along_straight(self, origins: Floats, destinations: Floats, elapsed: Floats) -> Floats:
         xy = _towards(origins, destinations, elapsed / self._off_road_s_per_m)
         places = self.locate(xy)
         # A car keeps its old node where the new one would put it further on than it can be.
         ahead = self.legs(origins, places)[0] > elapsed + 1e-9
-        places[ahead] = self._anchored(xy[ahead], _nodes(origins)[ahead])
+        places[ahead] = self._places(xy[ahead], _nodes(origins)[ahead])
         return places
 
-    def _by_road(
+    def _along_roads(
         self, origins: Floats, destinations: Floats, elapsed: Floats, seconds: Floats
     ) -> Floats:
-        """On the network, the last node passed. Before and after it, a point on the stretch."""
+        """On the network, the last node passed. Off it, a point on the straight stretch."""
         s_per_m, first, last = self._off_road_s_per_m, _nodes(origins), _nodes(destinations)
         on_network_s = elapsed - origins[:, _ACCESS] * s_per_m
-        allowance = on_network_s / self._seconds_per_cost * _ROUNDING
-        nodes = shared_trees(self.network).reached(first, last, allowance)
+        cost_limit = on_network_s / self._seconds_per_cost * _ROUNDING
+        nodes = shared_trees(self.network).reached(first, last, cost_limit)
         xy = self.network.xy[nodes]
         joining: NDArray[np.bool_] = on_network_s < 0
         xy[joining] = _towards(origins, xy, elapsed / s_per_m)[joining]
         metres_left = (seconds - elapsed) / s_per_m
         leaving = (nodes == last) & ~joining
         xy[leaving] = _towards(destinations, xy, metres_left)[leaving]
-        return self._anchored(xy, nodes)
+        return self._places(xy, nodes)
 
 
 def _nodes(places: Floats) -> Ints:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..notes import WarningNote
 from ..readers.names import UNITS_S, nearest_unit, squeezed, words_for
 from ..readers.plane import Floats
 from .faults import Unusable
@@ -15,7 +16,7 @@ class Unit(NamedTuple):
     size: float
     """In metres, seconds or km/h."""
     spelling: str
-    """A pattern for its squeezed spellings."""
+    """A pattern for its spellings, in lower case and without punctuation."""
 
 
 Units = tuple[Unit, ...]
@@ -33,7 +34,7 @@ FT_S = Unit("ft/s", 1.09728, r"fps|(?:ft|feet)(?:per)?s(?:ec|econd)?")
 SPEEDS = (KMH, MPH, M_S, FT_S, Unit("knots", 1.852, "knots"))
 
 TIMES = tuple(
-    Unit(f"{kind}s", size, "|".join(words_for(kind) + ["s"] * (kind == "second")))
+    Unit(f"{kind}s", size, "|".join(words_for(kind) + (["s"] if kind == "second" else [])))
     for kind, size in UNITS_S.items()
 )
 SECOND = next(unit for unit in TIMES if unit.size == 1)
@@ -47,13 +48,15 @@ _POSSIBLE_DETOUR, _USUAL_DETOUR = (0.7, 2.5), (0.85, 1.5)
 _POSSIBLE_KMH, _USUAL_KMH = (4.0, 160.0), (7.0, 110.0)
 _METRES_A_DEGREE = 111_000
 _SAMPLE = 20_000
+# Web Mercator's scale is within this share of 1 / cos(latitude), in every direction.
+_MERCATOR_TOLERANCE = 0.007
 
 
 def spellings(units: Units) -> str:
     return "|".join(unit.spelling for unit in units)
 
 
-def spelled(text: str, units: Units) -> Unit | None:
+def parse_unit(text: str, units: Units) -> Unit | None:
     return next((unit for unit in units if re.fullmatch(unit.spelling, squeezed(text))), None)
 
 
@@ -64,8 +67,10 @@ def words_of(name: str) -> list[str]:
 def unit_in(name: str, units: Units) -> Unit | None:
     """The unit that a name ends in, as `length_km`, `TimeMin` and `speed (m/s)` do."""
     words = words_of(re.sub("(?i)speed(?:limit)?", " ", name))
-    endings = ("".join(words[first:]) for first in range(len(words)))
-    return next(filter(None, (spelled(ending, units) for ending in endings)), None)
+    for first in range(len(words)):
+        if unit := parse_unit("".join(words[first:]), units):
+            return unit
+    return None
 
 
 def fitting_length(values: Floats, straight: Floats) -> Unit:
@@ -74,34 +79,40 @@ def fitting_length(values: Floats, straight: Floats) -> Unit:
 
 
 def fitting_time(values: Floats, metres: Floats) -> Unit:
-    """The unit that makes cars of the traffic."""
+    """The unit of time that brings the roads' speeds nearest to a car's."""
     return _nearest(values, metres / _USUAL_SPEED_M_S, TIMES)
 
 
 def _nearest(values: Floats, expected: Floats, units: Units) -> Unit:
     sizes = {unit.name: unit.size for unit in units}
-    factor = ratio(expected, values)
+    factor = ratio_quantile(expected, values)
     name = nearest_unit(factor if 0 < factor < np.inf else 1.0, sizes)
     return next(unit for unit in units if unit.name == name)
 
 
-def ratio(above: Floats, below: Floats, share: float = 0.5, weights: Floats | None = None) -> float:
+def ratio_quantile(
+    above: Floats, below: Floats, share: float = 0.5, weights: Floats | None = None
+) -> float:
     """A quantile of the ratios of two columns, where both are above 0. NaN if they never are."""
     usable = np.flatnonzero((above > 0) & np.isfinite(above) & (below > 0) & np.isfinite(below))
     if not len(usable):
         return np.nan
     if len(usable) > _SAMPLE:
         usable = usable[np.random.default_rng(0).integers(len(usable), size=_SAMPLE)]
-    ratios, weights = above[usable] / below[usable], None if weights is None else weights[usable]
+    ratios = above[usable] / below[usable]
+    weights = None if weights is None else weights[usable]
     return float(np.quantile(ratios, share, weights=weights, method="inverted_cdf"))
 
 
 def check_lengths(
     metres: Floats, straight: Floats, name: str, unit: Unit, notes: list[str], slack: float = 1.0
 ) -> None:
-    """Refuse lengths that contradict the coordinates. Routes wind `slack` times more than roads."""
+    """Refuse lengths that contradict the coordinates, and note odd ones.
+
+    `slack` widens the upper bounds, for routes, which wind more than single roads.
+    """
     # Long roads count most, as rounded coordinates matter least to them.
-    detour = ratio(metres, straight, weights=straight)
+    detour = ratio_quantile(metres, straight, weights=straight)
     finding = (
         f"read as {unit.name}, {name!r} is {detour:.3g} × the length that the coordinates give"
     )
@@ -111,7 +122,23 @@ def check_lengths(
         notes.append(f"Check the unit and the projection: {finding}.")
 
 
+def check_not_mercator(
+    metres: Floats, straight: Floats, lat: float, name: str, notes: list[str]
+) -> None:
+    """Warn of lengths that were measured on a web map, where even straight roads are too long."""
+    stretch = 1 / np.cos(np.radians(lat))
+    straightest = np.array([ratio_quantile(metres, straight, share) for share in (0.1, 0.3)])
+    if stretch > 1.05 and (np.abs(straightest / stretch - 1) < _MERCATOR_TOLERANCE).all():
+        notes.append(
+            WarningNote(
+                f"Even straight roads are {stretch:.2f} × too long in {name!r}, as they would be "
+                "if measured in Web Mercator. If so, divide the column by that, or remove it."
+            )
+        )
+
+
 def _length_cause(per_metre: float) -> str:
+    """The likely cause and cure, given the column's value for each metre of straight line."""
     if 0.5 < per_metre * _METRES_A_DEGREE < 3:
         return "It looks like degrees. Remove the column, and roads are taken to be straight."
     for unit in LENGTHS:
@@ -128,7 +155,7 @@ def _length_cause(per_metre: float) -> str:
 
 def check_speeds(seconds: Floats, metres: Floats, what: str, notes: list[str]) -> None:
     """Refuse times that no car would take."""
-    kmh = 3.6 * ratio(metres, seconds, weights=metres)
+    kmh = 3.6 * ratio_quantile(metres, seconds, weights=metres)
     finding = f"by {what}, cars would drive at {kmh:.3g} km/h"
     if _outside(kmh, _POSSIBLE_KMH):
         cause = (

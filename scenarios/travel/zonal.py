@@ -14,7 +14,7 @@ from .planar import straight_metres
 # A place is x, y and its zone.
 _ZONE = 2
 # A table has no routes, so a car on its way stands at one of these shares of the straight line.
-_STOPS = np.linspace(0, 1, 17)[1:-1]
+_WAYPOINTS = np.linspace(0, 1, 17)[1:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +56,27 @@ class ZoneRouter:
         return self._filled(self.seconds[_zones(origins), _zones(destinations)], metres), metres
 
     def least_s(self, metres: Floats) -> Floats:
-        """A table's time has nothing to do with the distance."""
+        """The lower bound is 0, since a table's times need not grow with the distance."""
         return np.zeros_like(metres)
 
     def along(self, origins: Floats, destinations: Floats, share: Floats) -> Floats:
-        """The furthest stop that is neither beyond the share nor, by the table, out of reach."""
+        """Where each car is after this share of its drive's time.
+
+        That is the furthest waypoint within the share that the table lets it reach by then.
+        """
         elapsed = share * self.legs(origins, destinations)[0]
         places = np.where(share[:, None] < 1, origins, destinations)
-        cars, stops = np.nonzero((share[:, None] >= _STOPS) & (share[:, None] < 1))
+        cars, waypoints = np.nonzero((share[:, None] >= _WAYPOINTS) & (share[:, None] < 1))
         start, goal = origins[cars, :2], destinations[cars, :2]
-        candidates = self.locate(start + (goal - start) * _STOPS[stops, None])
+        candidates = self.locate(start + (goal - start) * _WAYPOINTS[waypoints, None])
+        # Reversed, so that each car's first entry is its furthest.
         reached = np.flatnonzero(self.legs(origins[cars], candidates)[0] <= elapsed[cars])[::-1]
         moved, furthest = np.unique(cars[reached], return_index=True)
         places[moved] = candidates[reached[furthest]]
         return places
 
     def _filled(self, listed: Floats, metres: Floats) -> Floats:
+        """The listed times, with straight lines where the table has none. Overwrites `listed`."""
         unlisted = np.isnan(listed) | (metres == 0)
         listed[unlisted] = metres[unlisted] * self._seconds_per_metre
         return listed

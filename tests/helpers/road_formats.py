@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from geopy.distance import geodesic
-from helpers.roads import grid_town
+from helpers.roads import SQUARE, grid_town
 
 UTM = "EPSG:32618"
 
@@ -74,6 +74,23 @@ def osm_xml(folder, nodes, edges):
           for k, (a, b, kmh) in enumerate(rows(edges, "from", "to", "kmh"), 1)),
         "</osm>",
     )  # fmt: skip
+
+
+def osm_way(number, corners, **tags):
+    """A way through corners of the square. The corner "?" is a node that is not in the file."""
+    tags = {"highway": "residential"} | tags
+    nodes = "".join(f"<nd ref='{'.ABCD....?'.index(corner)}'/>" for corner in corners)
+    tagged = "".join(f"<tag k='{k.replace('__', ':')}' v='{v}'/>" for k, v in tags.items())
+    return f"<way id='{number}'>{nodes}{tagged}</way>"
+
+
+def osm_square(folder, *ways):
+    """The square at 36 km/h, which is 100 s a side, and these ways."""
+    corners = enumerate(rows(SQUARE, "lon", "lat"), 1)
+    nodes = [f"<node id='{n}' lon='{x:.7f}' lat='{y:.7f}'/>" for n, (x, y) in corners]
+    sides = [osm_way(1, "ABC", maxspeed=36), osm_way(2, "CDA", maxspeed=36)]
+    crawl = osm_way(3, "BD", maxspeed=1)
+    return _text(folder / "map.osm", "<osm version='0.6'>", *nodes, *sides, crawl, *ways, "</osm>")
 
 
 def as_pbf(xml):

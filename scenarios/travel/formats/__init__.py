@@ -38,12 +38,13 @@ _ROAD_JSON = r'"(features|geometry|nodes|links|edges|elements|multigraph)"\s*:'
 
 
 def is_roads(path: Path, *, may_be_matrix: bool) -> bool:
+    """Whether a path holds a road network, and not a zone-to-zone matrix."""
     if path.is_dir() or re.search(_ROAD_FILE, path.name):
         return True
     source = existing_file(path)
     if members := zip_members(source):
         return bool(_layers(members))
-    start = _start(source)
+    start = _first_text(source)
     if start.startswith(("{", "[", "\x1e")) and not may_be_matrix:
         return True
     is_json = start.startswith(("{", "\x1e")) and re.search(_ROAD_JSON, start)
@@ -51,6 +52,7 @@ def is_roads(path: Path, *, may_be_matrix: bool) -> bool:
 
 
 def parse(path: Path, notes: list[str]) -> Graph | Lines:
+    """Read a file, a zip or a folder with the reader of its format."""
     if path.is_dir():
         return _from_folder(path, notes)
     source = existing_file(path)
@@ -88,19 +90,23 @@ def _layers(members: list[str]) -> list[str]:
 
 
 def _roads_among(names: list[str]) -> str | None:
+    """The only file, else the only one whose name speaks of roads."""
+    if len(names) == 1:
+        return names[0]
     likely = [name for name in names if re.search("(?i)edge|link|road|street|network", name)]
-    return next((found[0] for found in (names, likely) if len(found) == 1), None)
+    return likely[0] if len(likely) == 1 else None
 
 
 def _reader(source: Source) -> Reader:
     if reader := _binary_reader(source):
         return reader
-    start = _start(source)
+    start = _first_text(source)
     if start.startswith(("{", "[", "\x1e")):
         return _read_json
     if not start.startswith("<"):
         raise Unusable(f"it is empty, damaged or in another format. Give {FORMATS}.")
-    if (root := root_tag(source)) not in _BY_ROOT:
+    root = root_tag(source)
+    if root not in _BY_ROOT:
         cure = "Make a .net.xml with netconvert" if root == "edges" else f"Give {FORMATS}"
         raise Unusable(f"it is XML of the kind <{root[:40]}>, and no road network. {cure}.")
     return _BY_ROOT[root]
@@ -111,7 +117,7 @@ def _binary_reader(source: Source) -> Reader | None:
     return next((read for mark, read in _BY_FIRST_BYTES.items() if re.match(mark, start)), None)
 
 
-def _start(source: Source) -> str:
+def _first_text(source: Source) -> str:
     """A file's first text, or nothing if it is not text. Damage is reported as such."""
     source.first_bytes(CHUNK)
     with suppress(DataError, UnicodeError):
@@ -123,12 +129,12 @@ def _read_json(source: Source, notes: list[str]) -> Graph | Lines:
     values = json_values(source)
     values = values[0] if len(values) == 1 and isinstance(values[0], list) else values
     keys = values[0].keys() if values and isinstance(values[0], dict) else ()
-    if "features" in keys or "geometry" in keys:
-        if "geometryType" not in keys:
-            return read_geojson(values, notes)
-    elif "elements" in keys:
+    is_esri_json = "geometryType" in keys
+    if ("features" in keys or "geometry" in keys) and not is_esri_json:
+        return read_geojson(values, notes)
+    if "elements" in keys:
         return read_overpass(values[0], notes)
-    elif "nodes" in keys and "adjacency" not in keys:
+    if "nodes" in keys and "adjacency" not in keys:
         return read_node_link(values[0])
     raise Unusable(
         "it is JSON, but not GeoJSON, node-link JSON or an answer from Overpass. Export it as one "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...readers.files import Source
 from .parsed import Graph, table_of
-from .streams import elements, local
+from .streams import elements, local_name
 
 # Shapes are most of a file's bytes, and routes do not need them.
 _UNUSED = {"geometry", "name", "ref", "osmid"}
@@ -29,19 +29,25 @@ def read_graphml(source: Source, notes: list[str]) -> Graph:
         elif tag == "key":
             name = element.get("attr.name") or element.get("id", "")
             names[element.get("id", "")] = "" if name in _UNUSED else name
-            for default in (child for child in element if local(child) == "default"):
+            for default in (child for child in element if local_name(child) == "default"):
                 for kind in defaults:
                     if element.get("for", "all") in (kind, "all"):
                         defaults[kind][name] = default.text
-        elif tag == "data" and names.get((key := element.get("key", "")), key) == "crs":
+        elif tag == "data" and _attribute_name(element, names) == "crs":
             crs = element.text
         elif tag == "graph":
             directed = element.get("edgedefault") != "undirected"
     return _graph(pd.DataFrame(nodes), pd.DataFrame(edges), crs, directed)
 
 
+def _attribute_name(data: Element, names: dict[str, str]) -> str:
+    """The name that a <data> element's key stands for. It is empty for unused attributes."""
+    key = data.get("key", "")
+    return names.get(key, key)
+
+
 def _data(element: Element, names: dict[str, str]) -> Record:
-    data = {names.get((key := child.get("key", "")), key): child.text for child in element}
+    data = {_attribute_name(child, names): child.text for child in element}
     data.pop("", None)
     return data
 
@@ -57,15 +63,18 @@ def read_node_link(content: Record) -> Graph:
     edges = []
     for link in content.get("links") or content.get("edges") or []:
         data = {name: value for name, value in link.items() if name not in _UNUSED}
-        named = "source" in link
-        edges.append(_edge((data.pop("source"), data.pop("target")), data) if named else data)
+        if "source" in data:
+            ends = data.pop("source"), data.pop("target")
+            data = _edge(ends, data)
+        edges.append(data)
     # Before NetworkX 2, the graph's attributes were a list of pairs.
     crs = dict(content.get("graph") or {}).get("crs") or content.get("crs")
-    return _graph(table_of(nodes), table_of(edges), crs and str(crs), content.get("directed"))
+    crs = str(crs) if crs else None
+    return _graph(table_of(nodes), table_of(edges), crs, content.get("directed"))
 
 
 def _node(name: object, data: Record) -> Record:
-    # Edges refer to this id, so it comes before any attribute that looks like one.
+    # Edges refer to this id, so it is the first column, and no attribute may overwrite it.
     return {"node": None} | data | {"node": name}
 
 

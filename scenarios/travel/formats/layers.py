@@ -30,13 +30,14 @@ def read_geojson(values: list[dict[str, Any]], notes: list[str]) -> Lines:
             rows += [len(records)] * len(lines)
             records.append(properties | tags if isinstance(tags, dict) else properties)
             parts += lines
-    _count_others(len(records), len(features), notes)
+    _note_other_features(len(records), len(features), notes)
     points = np.array([(point[0], point[1]) for part in parts for point in part], float)
     part = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     stated = (values[0].get("crs") or {}).get("properties") or {}
     crs = stated.get("name") or stated.get("code")
     table = _with_tags(table_of(records))
-    return Lines(table, points.reshape(-1, 2), np.array(rows)[part], part, crs and str(crs))
+    row = np.array(rows)[part]
+    return Lines(table, points.reshape(-1, 2), row, part, str(crs) if crs else None)
 
 
 def _lines_of(geometry: dict[str, Any]) -> list[Any]:
@@ -63,7 +64,7 @@ def read_layer(source: Source, notes: list[str]) -> Lines:
         ) from None
     shapes = shapely.from_wkb(wkb, on_invalid="ignore")
     drawn = shapely.get_dimensions(shapes) == 1
-    _count_others(int(drawn.sum()), len(drawn), notes)
+    _note_other_features(int(drawn.sum()), len(drawn), notes)
     parts, rows = shapely.get_parts(shapes[drawn], return_index=True)
     points, part = shapely.get_coordinates(parts, return_index=True)
     table = pd.DataFrame(dict(zip(about["fields"], fields, strict=True)), range(len(drawn)))
@@ -85,7 +86,7 @@ def _road_layer(kinds: dict[str, str | None], notes: list[str]) -> str:
     return chosen[0]
 
 
-def _count_others(lines: int, features: int, notes: list[str]) -> None:
+def _note_other_features(lines: int, features: int, notes: list[str]) -> None:
     if not lines:
         raise Unusable("it holds no lines. Give the file of the roads' centre lines.")
     if lines < features:
@@ -93,9 +94,10 @@ def _count_others(lines: int, features: int, notes: list[str]) -> None:
 
 
 def _with_tags(table: pd.DataFrame) -> pd.DataFrame:
-    """GDAL packs most of OpenStreetMap's tags into one column. Files also spell "none" as ""."""
+    """The table with OpenStreetMap's tags unpacked from GDAL's `other_tags`, and "" as missing."""
     if "other_tags" in table:
         packed = table["other_tags"].fillna("").astype(str)
-        tags = {key: packed.str.extract(f'"{key}"=>"([^"]*)"')[0] for key in TAGS}
-        table = table.assign(**{key: tags[key] for key in TAGS if key not in table})
+        missing = [key for key in TAGS if key not in table]
+        tags = {key: packed.str.extract(f'"{key}"=>"([^"]*)"')[0] for key in missing}
+        table = table.assign(**tags)
     return table.mask(table.isin([""]))

@@ -9,27 +9,35 @@ import pandas as pd
 
 from ...readers.extras import library
 from ...readers.files import Source
-from ..access import ACCESS_TAGS
+from ..access import ACCESS_TAGS, OSM_CAR_MODES
 from ..faults import Unusable
 from .parsed import Lines
 from .streams import elements
 
 TAGS = (
-    *("highway", "oneway", "junction", *ACCESS_TAGS),
-    *("maxspeed", "maxspeed:forward", "maxspeed:backward"),
+    "highway",
+    "junction",
+    "oneway",
+    *(f"oneway:{mode}" for mode in OSM_CAR_MODES),
+    *(
+        key + suffix
+        for key in ("maxspeed", *ACCESS_TAGS)
+        for suffix in ("", ":forward", ":backward")
+    ),
 )
+"""The tags that routing needs."""
 # Cars may take these, but they lead nowhere else and would double the nodes.
-_FORECOURTS = ("parking_aisle", "driveway", "drive-through", "emergency_access")
+_MINOR_SERVICES = ("parking_aisle", "driveway", "drive-through", "emergency_access")
 
 
 class _Extract:
-    """Nodes and ways, in whichever order they come."""
+    """Collects nodes and ways, in whichever order they come, in compact arrays."""
 
     def __init__(self) -> None:
         self.ids, self.positions = array("q"), array("d")
         self.refs, self.sizes = array("q"), array("q")
-        self.tags: dict[int, list[str | None]] = {}
-        self.forecourts = 0
+        self.tags: dict[int, dict[str, str]] = {}
+        self.minor_ways = 0
 
     def add_node(self, ref: Any, lon: Any, lat: Any) -> None:
         if lon is not None and lat is not None:
@@ -40,27 +48,28 @@ class _Extract:
         # Extracts that were joined repeat the ways that they share.
         if "highway" not in tags or int(way) in self.tags:
             return
-        if tags.get("area") == "yes" or tags.get("service") in _FORECOURTS:
-            self.forecourts += 1
+        if tags.get("area") == "yes" or tags.get("service") in _MINOR_SERVICES:
+            self.minor_ways += 1
             return
         before = len(self.refs)
         self.refs.extend(map(int, refs))
         self.sizes.append(len(self.refs) - before)
-        self.tags[int(way)] = [tags.get(key) for key in TAGS]
+        self.tags[int(way)] = {key: tags[key] for key in TAGS if key in tags}
 
     def lines(self, notes: list[str]) -> Lines:
         if not self.tags:
             raise Unusable("it has no way with the tag highway. Give an extract with the roads.")
         ids, first = np.unique(self.ids, return_index=True)
         refs = np.array(self.refs, np.intp)
+        # A node that the extract lacks gets the index -1, which picks the NaN at the end.
         found = np.append(first, -1)[pd.Index(ids).get_indexer(pd.Index(refs))]
         points = np.append(self.positions, [np.nan, np.nan]).reshape(-1, 2)[found]
         row = np.repeat(np.arange(len(self.sizes)), self.sizes)
         if clipped := len(np.unique(row[found < 0])):
             notes.append(f"{clipped:,} ways have nodes that the extract lacks, and end there.")
-        if self.forecourts:
-            notes.append(f"{self.forecourts:,} driveways, parking aisles and areas are left out.")
-        table = pd.DataFrame(self.tags.values(), columns=TAGS).dropna(axis=1, how="all")
+        if self.minor_ways:
+            notes.append(f"{self.minor_ways:,} driveways, parking aisles and areas are left out.")
+        table = pd.DataFrame(list(self.tags.values()))
         table["oneway"] = table["oneway"].fillna("") if "oneway" in table else ""
         return Lines(table, points, row, row, None, refs)
 

@@ -1,4 +1,4 @@
-"""What a format's reader hands to the path that all formats share."""
+"""The two forms in which a format's reader returns roads, and helpers that readers share."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from ..network import Ints
 
 @dataclass(frozen=True)
 class Graph:
-    """Two tables whose columns are found by meaning. A unit that a format fixes is in the name."""
+    """Tables of nodes and of edges. Where a format fixes a unit, it is in the column's name."""
 
     nodes: pd.DataFrame
     edges: pd.DataFrame
@@ -34,17 +34,19 @@ class Lines:
     table: pd.DataFrame
     points: Floats
     row: Ints
+    """For each point, its road's row of the table."""
     part: Ints
-    """Rises where an unbroken line ends. A row may have several."""
+    """For each point, the rising number of its unbroken line. A road may have several."""
     crs: str | None
     node: Ints | None = None
     """Each point's id, in a format that has them."""
 
     def only(self, kept: Flags) -> Self:
-        """With these points, as far as they have a position. A line breaks where one is missing."""
+        """The lines with only the kept points that have a position. A line breaks at a gap."""
         kept = kept & np.isfinite(self.points).all(axis=1)
         part = (self.part + np.cumsum(~kept))[kept]
-        index = np.flatnonzero(kept)[np.bincount(part)[part] > 1]
+        has_two_points = np.bincount(part)[part] > 1
+        index = np.flatnonzero(kept)[has_two_points]
         if not len(index):
             raise Unusable(
                 "it holds no road with two known points. Give a file with the roads' lines; an "
@@ -54,7 +56,7 @@ class Lines:
             self,
             points=self.points[index],
             row=self.row[index],
-            part=part[np.bincount(part)[part] > 1],
+            part=part[has_two_points],
             node=None if self.node is None else self.node[index],
         )
 
@@ -65,6 +67,8 @@ def table_of(records: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def flattened(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with any lists and dictionaries in its cells as text."""
+
     def text(cell: object) -> object:
         cell = cell.tolist() if isinstance(cell, np.ndarray) else cell
         return str(cell) if isinstance(cell, list | dict) else cell
@@ -74,7 +78,7 @@ def flattened(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def crs_file(path: Path) -> Path:
-    """FleetPy's file in a folder, and beside a file the one that a shapefile would have."""
+    """Where a projection may be named: FleetPy's crs.info in a folder, NAME.prj beside a file."""
     return path / "crs.info" if path.is_dir() else path.with_name(f"{path.name.split('.')[0]}.prj")
 
 

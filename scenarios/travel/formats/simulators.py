@@ -31,42 +31,50 @@ def read_matsim(source: Source, notes: list[str]) -> Graph:
 
 
 def read_sumo(source: Source, notes: list[str]) -> Graph:
-    """A lane ends where its junction begins, so each edge also gets the way across that one."""
+    """SUMO's lanes stop at a junction's border, so an edge is lengthened by the way across it."""
     junctions, location = [], {}
     edges: dict[str | None, tuple[str | None, str | None, float, float, str]] = {}
-    inner_m: dict[str | None, float] = {}
-    ways_on: dict[str | None, list[str | None]] = defaultdict(list)
+    internal_lane_m: dict[str | None, float] = {}
+    next_lanes: dict[str | None, list[str | None]] = defaultdict(list)
     for tag, element in elements(source, ("edge", "junction")):
         get = element.get
         if tag == "edge" and get("function", "normal") == "normal":
             edges[get("id")] = (get("from"), get("to"), *_fastest_lane(element))
         elif tag == "edge":
             lanes = filter(_takes_cars, element.iter("lane"))
-            inner_m |= {lane.get("id"): float(lane.attrib["length"]) for lane in lanes}
+            internal_lane_m |= {lane.get("id"): float(lane.attrib["length"]) for lane in lanes}
         elif tag == "connection" and get("via") and get("dir", "s").lower() != "t":
-            inner = get("from", "").startswith(":")
-            ways_on[f"{get('from')}_{get('fromLane')}" if inner else get("from")] += [get("via")]
+            # From an edge, or from an internal lane, whose id starts with a colon.
+            start = get("from", "")
+            if start.startswith(":"):
+                start = f"{start}_{get('fromLane')}"
+            next_lanes[start].append(get("via"))
         elif tag == "junction" and get("type") != "internal":
             junctions.append((get("id"), float(element.attrib["x"]), float(element.attrib["y"])))
         elif tag == "location":
             location = element.attrib
 
     def across_m(edge: str | None) -> float:
-        # A turn that must yield halfway has a second inner lane.
-        ways = [[lane, *ways_on.get(lane, [])] for lane in ways_on[edge] if lane in inner_m]
-        return fmean([sum(inner_m.get(lane, 0) for lane in way) for way in ways] or [0])
+        # A turn that must yield halfway has a second internal lane.
+        ways = [
+            [lane, *next_lanes.get(lane, [])]
+            for lane in next_lanes[edge]
+            if lane in internal_lane_m
+        ]
+        return fmean([sum(internal_lane_m.get(lane, 0) for lane in way) for way in ways] or [0])
 
     table = pd.DataFrame(edges.values(), columns=_COLUMNS)
     table["length_m"] += [across_m(edge) for edge in edges]
     east, north = map(float, location.get("netOffset", "0,0").split(",")[:2])
     crs = location.get("projParameter", "!")
-    if len(crs) < 2 and not crs_beside(source.path):
+    has_projection = len(crs) > 1  # SUMO writes one sign, such as "!", for none.
+    if not has_projection and not crs_beside(source.path):
         raise Unusable(
             "it names no projection, so its roads have no place on Earth. Build it from degrees "
             "with netconvert --proj.utm, or set projParameter in its <location>."
         )
     nodes = [(name, x - east, y - north) for name, x, y in junctions]
-    return _graph(nodes, table, crs if len(crs) > 1 else None)
+    return _graph(nodes, table, crs if has_projection else None)
 
 
 def _fastest_lane(edge: Element) -> tuple[float, float, str]:

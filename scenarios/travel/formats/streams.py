@@ -55,52 +55,60 @@ def root_tag(source: Source) -> str:
     raise _malformed("no element")
 
 
-def elements(source: Source, whole: Collection[str]) -> Iterator[tuple[str, Element]]:
-    """Each element as it ends, with its tag. Only those in `whole` still hold their children.
+def elements(source: Source, record_tags: Collection[str]) -> Iterator[tuple[str, Element]]:
+    """Stream a file's elements, each with its tag, in the order in which they end.
 
-    The file must have passed `root_tag`.
+    Only the elements in `record_tags` come with their children. Call `root_tag` first, which
+    refuses unsafe declarations.
     """
     builder = TreeBuilder()
-    # A handle on the growing tree spares a step in Python for each element within a record.
-    top, parser, held = builder.start("file", {}), XMLParser(target=builder), 0
-    measured = False
+    # Finished elements are taken from the tree as it grows. That is faster than iterparse, which
+    # returns to Python for every element within a record.
+    top = builder.start("file", {})
+    parser = XMLParser(target=builder)
+    chunks_held = 0
+    lines_checked = False
     try:
         for chunk in chunks(source):
-            if not measured and len(chunk) == CHUNK and "\n" not in chunk:
+            if not lines_checked and len(chunk) == CHUNK and "\n" not in chunk:
                 # Parsing up to the limit would take minutes, and looking ahead takes seconds.
                 _check_lines(source)
-                measured = True
+                lines_checked = True
             parser.feed(chunk)
-            finished = list(_finished(top, whole, depth=1, growing=True))
-            _check_size(held := 0 if finished else held + 1)
+            finished = list(_finished(top, record_tags, depth=1, still_open=True))
+            chunks_held = 0 if finished else chunks_held + 1
+            _check_size(chunks_held)
             yield from finished
         parser.close()
     except ParseError as error:
         raise _malformed(error) from None
-    yield from _finished(top, whole, depth=1, growing=False)
+    yield from _finished(top, record_tags, depth=1, still_open=False)
 
 
 def _finished(
-    parent: Element, whole: Collection[str], *, depth: int, growing: bool
+    parent: Element, record_tags: Collection[str], *, depth: int, still_open: bool
 ) -> Iterator[tuple[str, Element]]:
-    """Take out what has ended. In a growing element, that is all but the last child."""
+    """Remove and yield the children that have ended: in an open element, all but the last."""
     if len(parent):
         _check_depth(depth)
-    ended = parent[:-1] if growing else parent[:]
+    ended = parent[:-1] if still_open else parent[:]
     del parent[: len(ended)]
     for element in ended:
-        if (tag := local(element)) not in whole:
-            yield from _finished(element, whole, depth=depth + 1, growing=False)
+        tag = local_name(element)
+        if tag not in record_tags:
+            yield from _finished(element, record_tags, depth=depth + 1, still_open=False)
         yield tag, element
-    if len(parent) and local(parent[0]) not in whole:
-        yield from _finished(parent[0], whole, depth=depth + 1, growing=True)
+    if len(parent) and local_name(parent[0]) not in record_tags:
+        yield from _finished(parent[0], record_tags, depth=depth + 1, still_open=True)
         return
+    # A record that is still open stays in the tree, and only its depth is checked.
     while len(parent):
         _check_depth(depth)
         parent, depth = parent[-1], depth + 1
 
 
-def local(element: Element) -> str:
+def local_name(element: Element) -> str:
+    """The tag without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
@@ -123,7 +131,7 @@ def _check_lines(source: Source) -> None:
     with source.open() as stream:
         for block in iter(partial(stream.read, 1 << 20), b""):
             end = max(block.rfind(b"\n"), block.rfind(b"\r"))
-            length = len(block) - end - 1 + (length if end < 0 else 0)
+            length = length + len(block) if end < 0 else len(block) - end - 1
             if length > MOST_WHOLE_BYTES:
                 raise Unusable(
                     f"one line takes over {MOST_WHOLE_BYTES / 1e6:,.0f} MB. Check that it is the "

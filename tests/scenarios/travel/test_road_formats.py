@@ -13,6 +13,8 @@ from helpers.road_formats import (
     geopackage,
     matsim,
     osm_pbf,
+    osm_square,
+    osm_way,
     save_features,
     save_layer,
     shapefile,
@@ -69,23 +71,6 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch, write):
         fit(path)
 
 
-def way(number, corners, **tags):
-    """Node 9 is not in the file."""
-    tags = {"highway": "residential"} | tags
-    nodes = "".join(f"<nd ref='{'.ABCD....?'.index(corner)}'/>" for corner in corners)
-    tagged = "".join(f"<tag k='{k.replace('__', ':')}' v='{v}'/>" for k, v in tags.items())
-    return f"<way id='{number}'>{nodes}{tagged}</way>"
-
-
-def osm(folder, *ways):
-    """The square at 36 km/h, which is 100 s a side, and these ways."""
-    nodes = [f"<node id='{n}' lon='{x:.7f}' lat='{y:.7f}'/>" for n, (x, y) in enumerate(AT, 1)]
-    sides = [way(1, "ABC", maxspeed=36), way(2, "CDA", maxspeed=36), way(3, "BD", maxspeed=1)]
-    return save(
-        folder / "map.osm", "\n".join(["<osm version='0.6'>", *nodes, *sides, *ways, "</osm>"])
-    )
-
-
 FAST, ROUND = 1414.2 / 20, 200  # the diagonal at 72 km/h, and two sides
 
 
@@ -120,17 +105,21 @@ FAST, ROUND = 1414.2 / 20, 200  # the diagonal at 72 km/h, and two sides
     ],
 )
 def test_osm_tags(tmp_path, tags, there, back):
-    assert_times(osm(tmp_path, way(7, "AC", **{"maxspeed": 72} | tags)), AC=there, CA=back)
+    assert_times(
+        osm_square(tmp_path, osm_way(7, "AC", **{"maxspeed": 72} | tags)), AC=there, CA=back
+    )
 
 
 def test_a_clipped_way_ends_where_the_extract_does(tmp_path):
-    xml = osm(tmp_path, way(7, "A?C", maxspeed=130), way(8, "?AB?", maxspeed=72))
+    xml = osm_square(tmp_path, osm_way(7, "A?C", maxspeed=130), osm_way(8, "?AB?", maxspeed=72))
     for path in (xml, as_pbf(xml)):
         assert "2 ways have nodes that the extract lacks" in assert_times(path, AB=50, AC=150)
 
 
 def test_osm_as_an_editor_or_overpass_saves_it(tmp_path):
-    lines = osm(tmp_path, way(7, "AC").replace("<way", "<way action='delete'")).read_text()
+    lines = osm_square(
+        tmp_path, osm_way(7, "AC").replace("<way", "<way action='delete'")
+    ).read_text()
     first, *entities, last = lines.replace("id='", "id='-").replace("ref='", "ref='-").split("\n")
     (tmp_path / "map.osm.bz2").write_bytes(
         bz2.compress("".join([first, *entities[::-1], last]).encode())
