@@ -12,12 +12,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..scenarios import DataError, TripData, read_trips, synthetic_city
+from ..scenarios import DataError, TripData, synthetic_city
 from ..scenarios.console import command_line
 from ..scenarios.readers.errors import validated
 from ..scenarios.readers.history import history_lags
 from ..scenarios.readers.inputs import TripSource
 from ..scenarios.readers.options import ReadOptions
+from ..scenarios.travel.nodes import read_trips_on_roads
 from .experiment.windows import format_start
 from .inspection_text import described
 from .settings.errors import SettingsError
@@ -79,18 +80,20 @@ def inspect(
     trips: TripSource | Sequence[TripSource] | None = None,
     *,
     export: str | os.PathLike[str] | None = None,
+    travel: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Inspection:
     """Read trips or traces and describe them; with None, the synthetic city.
 
-    `export` is a .csv or .parquet file for the cleaned trips. The other keywords are the reading
-    options, such as `zones` and `timezone`.
+    `export` is a .csv or .parquet file for the cleaned trips. `travel` is the road network of
+    trips whose ends are node ids. The other keywords are the reading options, such as `zones`.
     """
     reading = validated(ReadOptions, options, DataError)
     one = isinstance(trips, str | os.PathLike | pd.DataFrame)
     sources: list[Any] = [trips] if one else list(trips or [])  # type: ignore[arg-type]
     target = None if export is None else _export_path(export, sources)
-    data = read_trips(synthetic_city() if trips is None else sources, reading)
+    roads = None if travel is None else os.fspath(travel)
+    data = read_trips_on_roads([synthetic_city()] if trips is None else sources, reading, roads)
     if trips is None:
         data.assumed.insert(0, "The trips are those of the built-in synthetic city.")
     if target:
@@ -101,7 +104,7 @@ def inspect(
     by_hour = data.hourly.groupby(hours.hour).sum().reindex(range(24), fill_value=0)
     start = data.usual_start()
     named = not any(isinstance(source, pd.DataFrame) for source in sources)
-    command = _command(sources, reading, start) if named else None
+    command = _command(sources, reading, roads, start) if named else None
     return Inspection(data, edges.min(), edges.max(), _days(data), by_hour, start, command)
 
 
@@ -122,7 +125,10 @@ def _history(hourly: "pd.Series[int]", hour: pd.Timestamp) -> list[int]:
     return lags if settled else history_lags(earlier[earlier >= earlier.max() / 10], window)
 
 
-def _command(sources: list[Any], reading: ReadOptions, start: pd.Timestamp) -> str:
+def _command(
+    sources: list[Any], reading: ReadOptions, roads: str | None, start: pd.Timestamp
+) -> str:
+    """A quick `compare` command that reads the trips in the same way."""
     paths = [os.fspath(source) for source in sources]
     words = ["hailsim", "compare", *(f"./{p}" if p.startswith("-") else p for p in paths)]
     for name, value in reading.model_dump(exclude_none=True).items():
@@ -130,6 +136,8 @@ def _command(sources: list[Any], reading: ReadOptions, start: pd.Timestamp) -> s
             value = [f"{role}={column}" for role, column in value.items()]
         text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
         words += [f"--{name.replace('_', '-')}", text] if text else []
+    if roads:
+        words += ["--travel", roads]
     words += ["--start", format_start(start), "--policies", "greedy,fair", "--seeds", "1"]
     return command_line(words)
 

@@ -14,6 +14,9 @@ from .flags import SettingsCommand, json_flag
 @click.option(
     "--export", metavar="FILE", help="Write the cleaned trips to a .csv or .parquet file."
 )
+@click.option(
+    "--travel", metavar="FILE", help="The road network, if the trips' ends are its nodes."
+)
 @json_flag
 def inspect_command(as_json: bool, **flags: Any) -> None:
     """Show what is read from TRIPS, what is dropped and what is assumed.

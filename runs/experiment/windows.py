@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...scenarios import TripData
+from ...scenarios.notes import WarningNote
 from ...scenarios.readers.history import Window, history_lags
 from ...scenarios.readers.options import ReadOptions
 from ...scenarios.readers.tables import parse_times
@@ -20,6 +21,7 @@ MARGIN_S = 3600.0
 day feed the forecast while the last riders wait."""
 _LONGEST_RUN_ON_S = 3600.0
 _WARMUP_S = 900.0
+_BUSY_HOUR_TRIPS = 20
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,7 @@ def read_days(data: TripData, settings: Settings, notes: list[str]) -> list[Day]
     windows = [own(start, 1) for start, _ in plans]
     windows += [earlier(start, lag) for start, lags in plans for lag in lags]
     trips = data.between([*windows, *(own(start, 2) for start, _ in plans)])
-    notes += [
-        f"Warning: clocks went back at {hour:%Y-%m-%d %H:%M}, so that hour holds two hours of "
-        "trips, and this experiment uses it. Choose another --start."
-        for hour in data.doubled_hours()
-        if any(first.floor("h") <= hour < last for first, last in windows)
-    ]
+    notes += _clock_warnings(data, windows)
     days = []
     for start, lags in plans:
         history = {lag: _within(trips, earlier(start, lag)) for lag in lags}
@@ -91,12 +88,43 @@ def read_days(data: TripData, settings: Settings, notes: list[str]) -> list[Day]
             raise SettingsError(_empty_window(data, day, settings))
     usual = statistics.median(len(day.riders) for day in days)
     notes += [
-        f"Warning: {day.label} has only {len(day.riders):,} requests, against a usual "
-        f"{usual:,.0f}, yet counts as much as any start. If data is missing there, leave it out."
+        WarningNote(
+            f"{day.label} has only {len(day.riders):,} requests, against a usual "
+            f"{usual:,.0f}, yet counts as much as any start. If data is missing there, "
+            "leave it out."
+        )
         for day in days
         if len(day.riders) < usual / 3
     ]
     return days
+
+
+def _clock_warnings(data: TripData, windows: list[Window]) -> list[str]:
+    """Warn of the hours in these windows that are doubled or empty, as at a change of clocks."""
+    skipped = data.skipped_hours()
+    problems = {
+        "clocks went back at {hour}, so that hour holds two hours of trips": data.doubled_hours(),
+        "clocks went forward at {hour}, so that hour has no trips": skipped,
+        "the hour from {hour} has no trips between two busy hours (data is missing, "
+        "or clocks went forward)": _holes(data.hourly).difference(skipped),
+    }
+    return [
+        WarningNote(
+            problem.format(hour=f"{hour:%Y-%m-%d %H:%M}")
+            + ", and this experiment uses it. Choose another --start."
+        )
+        for problem, hours in problems.items()
+        for hour in hours
+        if any(first.floor("h") <= hour < last for first, last in windows)
+    ]
+
+
+def _holes(hourly: "pd.Series[int]") -> pd.DatetimeIndex:
+    """The hours with no trips between two hours that have too many for that to be chance."""
+    hour = pd.Timedelta(hours=1)
+    busy = pd.DatetimeIndex(hourly.index[hourly >= _BUSY_HOUR_TRIPS])
+    between_busy = (busy + hour).intersection(busy - hour)
+    return pd.DatetimeIndex(between_busy.difference(hourly.index))
 
 
 def run_on_s(settings: Settings) -> float:
@@ -168,7 +196,9 @@ def _starts(text: str, data: TripData, settings: Settings, notes: list[str]) -> 
         raise SettingsError(f"No day of '{text}' has trips in the window. {_data_span(data)}")
     if empty:
         named = ", ".join(f"{start:%a %Y-%m-%d}" for start in empty)
-        notes.append(f"Warning: the data has no trips in the window on {named}, which is left out.")
+        notes.append(
+            WarningNote(f"the data has no trips in the window on {named}, which is left out.")
+        )
     return [start for start in wanted if start not in empty]
 
 

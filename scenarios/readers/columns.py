@@ -16,7 +16,7 @@ from .names import Meaning, listed, meaning_of, squeezed
 from .plane import Floats
 from .states import StateCode, States
 from .times import Clock, Spelling, find_spelling
-from .values import Array, is_text, matches, normalised, present, to_degrees
+from .values import Array, Flags, is_text, matches, normalised, present, to_degrees
 
 Cells = Mapping[int, Array]
 """Columns by their position."""
@@ -25,6 +25,10 @@ ENDS = ("origin", "destination")
 TIME_ROLES = {"request": "requested_at", "origin": "picked_up_at", "destination": "dropped_off_at"}
 ARRIVAL, WAIT, BOARDING = "arrived_at", "recorded_wait_s", "boarding_s"
 """When the driver reached the rider; or the seconds before and after that, as in an export."""
+BOOKED, SCHEDULED = "booked_at", "scheduled_at"
+"""When a ride was booked ahead, and for when."""
+STATUS = "status"
+"""Whether a request was served."""
 DURATION_UNITS = {"duration_s": 1.0, "duration_min": 60.0, "duration_h": 3600.0}
 COUNT, UNTIL = "count", "until"
 """How many trips a row stands for, and the end of the period that they lie in."""
@@ -37,6 +41,9 @@ ZONE_ID = "zone_id"
 ROLES = [
     *TIME_ROLES.values(),
     ARRIVAL,
+    BOOKED,
+    SCHEDULED,
+    STATUS,
     "date",
     "duration",
     *DURATION_UNITS,
@@ -138,7 +145,7 @@ class Column:
         return bool(matches(normalised(self.values[:200]), pattern).mean() >= 0.5)
 
     @cached_property
-    def kinds_of_value(self) -> int:
+    def distinct_count(self) -> int:
         return len(self.values.unique())
 
     @cached_property
@@ -149,7 +156,7 @@ class Column:
     @cached_property
     def like_flags(self) -> bool:
         """Whether the values say yes or no, as 0 and 1 do."""
-        if self.blank or self.kinds_of_value > MOST_STATES or (self.states < 0).mean() > 0.2:
+        if self.blank or self.distinct_count > MOST_STATES or (self.states < 0).mean() > 0.2:
             return False
         return bool(np.isin(self.numbers, (0, 1)).sum() >= 0.99 * len(self.numbers))
 
@@ -249,6 +256,10 @@ class TableRoles:
     notes: list[str] = field(default_factory=list)
     km: Floats = field(default_factory=lambda: np.empty(0))
     """From origin to destination in the first rows, if they have coordinates."""
+    unserved: Flags | None = None
+    """Which of the first rows got no ride, if a status tells. Their times prove nothing."""
+    time_unit_s: float | None = None
+    """The unit of times that are bare numbers, if it is known."""
 
     def assign(self, given: Mapping[str, str]) -> None:
         for role, name in given.items():

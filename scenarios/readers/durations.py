@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from .columns import DURATION_UNITS, Cells, Column, TableRoles
+from .columns import DURATION_UNITS, WAIT, Cells, Column, TableRoles
 from .names import UNITS_S, nearest_unit, squeezed
 from .plane import Floats
 from .time_columns import DROPOFF, PICKUP, REQUEST
@@ -15,6 +15,7 @@ from .values import is_text, matches, to_seconds
 _SPAN_UNITS_S = UNITS_S | {"day": 86_400.0}
 _USUAL_TRIP_S = 600.0
 _USUAL_KMH = 18.0
+WAIT_NAME = "wait|warte|espera|attente|attesa|等待|待ち"
 
 
 def growth(seconds: Floats, lengths: Floats) -> float:
@@ -55,7 +56,7 @@ class DurationField:
     def unit(self) -> str:
         return (
             "as written"
-            if _has_units(self.column)
+            if has_units(self.column)
             else f"{nearest_unit(self.unit_s, _SPAN_UNITS_S)}s"
         )
 
@@ -94,7 +95,7 @@ def choose_duration(table: TableRoles, between_s: Floats) -> DurationField | Non
     if (column := table.roles.get("duration")) is None:
         return None
     timed = between_s[between_s >= 0]
-    stated = 1.0 if _has_units(column) else column.meaning.unit_s
+    stated = 1.0 if has_units(column) else column.meaning.unit_s
     if column.blank or not _usual(column) > 0:
         return DurationField(column, stated or 1.0)
     likeliest = nearest_unit(_expected_s(timed, table.km) / _usual(column), _SPAN_UNITS_S)
@@ -118,7 +119,7 @@ def with_wait(table: TableRoles) -> bool:
     return table.has(DROPOFF) and not table.has(PICKUP) and table.roles[REQUEST].side == "request"
 
 
-def _has_units(column: Column) -> bool:
+def has_units(column: Column) -> bool:
     if is_text(column.values) and not column.blank:
         return bool(matches(column.values, "[:hmsHMS]").mean() > 0.5)
     return bool(pa.types.is_duration(column.head.type))
@@ -145,8 +146,11 @@ def _contradicts(table: TableRoles, field: DurationField, between_s: Floats) -> 
         return False
     slack_s = 900 if (between_s[known] % 300 == 0).all() else 90
     # Simulators call the request a departure, and give the wait a column of its own.
+    waits = [column for column in table.free() if column.named(WAIT_NAME)]
+    waits += [table.roles[WAIT]] if table.has(WAIT) else []
     waits_s = [
-        DurationField(c, field.unit_s).read(table.head) for c in table.free() if c.named("wait")
+        DurationField(column, column.meaning.unit_s or field.unit_s).read(table.head)
+        for column in waits
     ]
     differences = [np.abs(excess_s + np.nan_to_num(wait_s)) for wait_s in waits_s]
     differences.append(excess_s if with_wait(table) else np.abs(excess_s))

@@ -3,14 +3,16 @@
 import io
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..notes import WarningNote
 from .columns import ENDS, ZONE_ID, Column, NoTripsError, check_given, given_roles
 from .counts import settled
 from .errors import DataError
@@ -19,12 +21,20 @@ from .geometries import SHAPE
 from .layout import Layout, find_layout
 from .options import ReadOptions
 from .partitions import date_in_path, partition_values, with_columns
-from .tables import MemoryTable, open_table, to_arrow
+from .place_columns import NodeField
+from .tables import MemoryTable, id_keys, open_table, to_arrow
+from .time_units import are_minutes, could_be_minutes
 from .times import Clock, DateOrderEvidence
 from .values import Array, distinct, id_text
 from .zones import Zones, cell_zones, read_zones
 
 TripSource = str | os.PathLike[str] | pd.DataFrame
+NodeReader = Callable[[], pd.DataFrame]
+"""Gives the `lat` and `lon` of a road network's nodes, indexed by id."""
+
+
+class IdsWithoutPlacesError(DataError):
+    """The trips' ends are ids, and nothing says where they lie."""
 
 
 @dataclass
@@ -40,8 +50,12 @@ class Input:
 
 
 def open_inputs(
-    sources: Iterable[TripSource], options: ReadOptions, notes: list[str]
+    sources: Iterable[TripSource],
+    options: ReadOptions,
+    notes: list[str],
+    read_nodes: NodeReader | None = None,
 ) -> tuple[list[Input], Zones | None]:
+    """Each table with its layout, and the zones if there are any."""
     given = given_roles(options.columns)
     zone_field = given.pop(ZONE_ID, None)
     tables = list(_tables(sources, options, notes))
@@ -55,7 +69,7 @@ def open_inputs(
             if source is None or source.named:
                 raise
             skipped.append(error)
-            notes.append(f"Warning: {table.source} is skipped, as it holds no trips or traces.")
+            notes.append(WarningNote(f"{table.source} is skipped, as it holds no trips or traces."))
             continue
         if layout is None:
             skipped.append(DataError(f"{table.source} has no rows."))
@@ -71,16 +85,30 @@ def open_inputs(
     for one in inputs:
         if count := one.layout.count:
             one.layout.count = settled(count, one.layout.start, one.table, one.clock)
+    if read_nodes:
+        _place_at_nodes(inputs, read_nodes, notes)
     return inputs, _settle_zones(inputs, options, zone_field)
 
 
 def _laid_out(
     table: RawTable, source: Source | None, given: dict[str, str], options: ReadOptions
 ) -> tuple[RawTable, Layout | None]:
-    """Times of day with no date in the table take the one in its path."""
+    """The layout, or None for an empty table. A date in the file's path becomes a column."""
     if not table.head_rows:
         return table, None
     layout = find_layout(table, given, options)
+    if options.time_unit is None and could_be_minutes(layout.start):
+        in_minutes = are_minutes(layout.start, table)
+        if in_minutes:
+            options = options.model_copy(update={"time_unit": "min"})
+            layout = find_layout(table, given, options)
+        elif in_minutes is None and layout.start.unit_s == 1:
+            layout.notes.append(
+                WarningNote(
+                    f"'{layout.start.column.name}' may hold minutes: as seconds, all requests lie "
+                    "within 21 minutes of midnight. Settle it with --time-unit s or min."
+                )
+            )
     undated = layout.start.undated and not layout.start.date and "date" not in given
     if undated and source and (date := date_in_path(source)):
         table = with_columns(table, {"date in the path": date})
@@ -171,6 +199,33 @@ def _date_evidence(one: Input) -> DateOrderEvidence:
     return evidence
 
 
+def _place_at_nodes(inputs: list[Input], read_nodes: NodeReader, notes: list[str]) -> None:
+    """Give each end that has ids and no coordinates the position of the node with that id."""
+    unplaced = [
+        (one, end, columns)
+        for one in inputs
+        for end, columns in one.layout.zones.items()
+        if columns and end not in one.layout.places and not columns[0].like_cells
+    ]
+    if not unplaced:
+        return
+    nodes = read_nodes()
+    ids = id_keys(nodes.index)
+    points = nodes[["lat", "lon"]].to_numpy(float)[~ids.duplicated()]
+    ids = ids.drop_duplicates()
+    for one, end, columns in unplaced:
+        for column in columns:
+            place = NodeField((column,), ids, points)
+            lat, _ = place.read({column.position: column.values})
+            # The id of a zone may equal that of a node by chance.
+            is_zone = column.says("zone") and not column.named("node|vertex")
+            if not column.blank and np.isfinite(lat).mean() >= 0.9 and not is_zone:
+                one.layout.places[end], one.layout.roles[end] = place, column
+                one.layout.roles.pop(f"{end}_zone", None)
+                notes.append(f"'{column.name}' holds the ids of the road network's nodes.")
+                break
+
+
 def _settle_zones(inputs: list[Input], options: ReadOptions, id_field: str | None) -> Zones | None:
     """Read any zones, and give each end the column of ids that they fit best."""
     if options.zones is None:
@@ -214,10 +269,11 @@ def _zones_needed(source: str, column: Column) -> DataError:
             f"{source}: '{column.name}' holds {shape[1].upper()} geometries that give no place. "
             "Save each end of a trip as a point, or as latitude and longitude."
         )
-    return DataError(
+    return IdsWithoutPlacesError(
         f"{source} has zone ids ('{column.name}') and no coordinates. Give --zones FILE: a "
         "shapefile, a zipped one, GeoJSON, or a CSV of ids with latitude and longitude. For NYC, "
         "get taxi_zones.zip (the Taxi Zone Shapefile) from the TLC Trip Record Data page; for "
-        "Chicago, the community areas or census tracts from the city's data portal. If that column "
-        "holds no zones, name the coordinates with --columns origin_lat=NAME,origin_lon=NAME."
+        "Chicago, the community areas or census tracts from the city's data portal. If the ids "
+        "are the nodes of a road network, give it with --travel. If that column holds neither, "
+        "name the coordinates with --columns origin_lat=NAME,origin_lon=NAME."
     )

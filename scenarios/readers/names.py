@@ -57,7 +57,7 @@ UNITS_S = {"millisecond": 0.001, "second": 1.0, "minute": 60.0, "hour": 3600.0}
 AXES = [("lat", "lon"), ("y", "x")]
 _FILLERS = (
     "tpep lpep gps local deg degrees wgs in of the is has open up total rider customer 号 actual "
-    "real ist reel reelle 实际"
+    "real ist reel reelle 实际 node vertex"
 )
 _TAGS = {word: tag for tag, words in (_SIDES | _KINDS).items() for word in words.split()}
 _TAGS |= dict.fromkeys(_FILLERS.split(), "")
@@ -110,6 +110,7 @@ def _folded(name: str) -> str:
 @cache
 def meaning_of(name: str) -> Meaning:
     name = re.sub(r"(?i)(h3|hex(agon)?)([\W_]*r?(es)?\d+)?", " cell ", name)
+    name = re.sub(r"(?i)(lat|lon|lng|long|itude)[\W_]*e[567]$", r"\1", name)  # as in latitudeE7
     words = words_of(name)
     if len(words) > 1 and words[-1] == "s":
         words[-1] = "sec"

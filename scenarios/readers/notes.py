@@ -1,31 +1,52 @@
 """What the rules of the store did, in words for the user."""
 
-import datetime as dt
 from collections import Counter
 
 import numpy as np
 
+from ..notes import WarningNote
 from .cleaning import STEPS_S, in_box
 from .errors import DataError
-from .store import FAR_OFF, LONGEST_TRIP_S, OUTSIDE, TripStore
-from .times import time_zone
-
-_MANY = 0.05
-_WIDEST_CITY_KM = 1000
+from .store import LONGEST_TRIP_S, OUTSIDE, TripStore
 
 
 def notes_on(store: TripStore, trips: int) -> list[str]:
+    """A sentence or two for each rule that changed any trip."""
+    notes = _on_times(store) + _on_places(store) + _on_rides(store, trips)
+    notes += [note for stats in store.waits.values() for note in stats.notes()]
+    if store.maybe_copies:
+        notes.append(
+            WarningNote(
+                f"{store.maybe_copies:,} trips equal those of an earlier file. They are kept, as "
+                "times and places so coarse may agree by chance. Leave out a file that is a copy."
+            )
+        )
+    return notes
+
+
+def _on_times(store: TripStore) -> list[str]:
     notes = []
     spread: Counter[tuple[int, bool]] = Counter()
     for part in store.parts:
-        spread[part.rounding_s, part.early_s > 0] += part.spread
-    for (step_s, nearest), count in (+spread).items():
+        if part.spread:
+            spread[part.rounding_s, part.early_s > 0] += part.spread
+    for (step_s, nearest), count in spread.items():
         where, other = ("around it", "down") if nearest else ("that follows", "nearest")
         notes.append(
             f"{count:,} request times are rounded to the {STEPS_S[step_s]}. Each is spread, "
             f"seeded, over the {STEPS_S[step_s]} {where}, so that they make no false bursts. "
             f"--rounded {other} takes them the other way."
         )
+    if store.booked:
+        notes.append(
+            f"{store.booked:,} rides were booked ahead. Each is requested at the time for which "
+            "it was wanted. --columns booked_at=none ignores bookings."
+        )
+    return notes
+
+
+def _on_places(store: TripStore) -> list[str]:
+    notes = []
     if store.in_zones and store.zones:
         where = "near its zone's centroid" if store.zones.shapes is None else "inside its zone"
         notes.append(
@@ -44,6 +65,13 @@ def notes_on(store: TripStore, trips: int) -> list[str]:
             "The data has pickups only: destinations are drawn, seeded, from the same file's "
             "pickups. Trip lengths are therefore not the real ones."
         )
+    return notes
+
+
+def _on_rides(store: TripStore, trips: int) -> list[str]:
+    notes = []
+    if store.unserved:
+        notes.append(_on_unserved(store))
     if store.impossible:
         notes.append(
             f"{store.impossible:,} trips have an impossible duration (zero, negative, over "
@@ -52,47 +80,20 @@ def notes_on(store: TripStore, trips: int) -> list[str]:
     if store.untimed:
         which = "The trips" if store.untimed == trips else f"{store.untimed:,} trips"
         notes.append(f"{which} have no recorded duration and take the travel model's.")
-    notes += [note for stats in store.waits.values() for note in stats.notes()]
-    return notes + _warnings(store, trips)
+    return notes
 
 
-def _warnings(store: TripStore, trips: int) -> list[str]:
-    warnings = []
-    if store.swapped:
-        warnings.append(
-            f"Warning: {store.swapped:,} rows look as if latitude and longitude were swapped."
+def _on_unserved(store: TripStore) -> str:
+    note = (
+        f"{store.unserved:,} requests were cancelled or not served. They count as demand, and "
+        "their rides take the travel model's duration."
+    )
+    if store.unserved_drawn and not store.draws_destinations:
+        note += (
+            f" {store.unserved_drawn:,} of them have no destination, or one beside the pickup, "
+            "and get a seeded one from the other trips."
         )
-    if store.maybe_copies:
-        warnings.append(
-            f"Warning: {store.maybe_copies:,} trips equal those of an earlier file. They are kept, "
-            "as times and places so coarse may agree by chance. Leave out a file that is a copy."
-        )
-    if _contradicts_timezone(store):
-        warnings.append(
-            f"Warning: longitude {store.area.lon:.1f} is far from {store.options.timezone}. "
-            "Latitude and longitude may be swapped; --columns assigns them."
-        )
-    if (far := store.dropped[FAR_OFF]) > _MANY * (trips + far):
-        warnings.append(
-            f"Warning: {far:,} trips are dropped for not lying within {store.area}. "
-            "--bbox chooses another area."
-        )
-    if store.area.radius_km > _WIDEST_CITY_KM and not store.options.bbox:
-        warnings.append(
-            "Warning: the trips lie hundreds of kilometres apart. If they are from several "
-            "cities, choose one with --bbox."
-        )
-    return warnings
-
-
-def _contradicts_timezone(store: TripStore) -> bool:
-    """Whether the sun fits the city's clock only with latitude and longitude exchanged."""
-    name = store.options.timezone
-    if name is None or "/" not in name or name.startswith("Etc/"):
-        return False
-    offsets = [time_zone(name).utcoffset(dt.datetime(2020, month, 1)) for month in (1, 7)]
-    meridian = 15 * min(offset or dt.timedelta() for offset in offsets) / dt.timedelta(hours=1)
-    return abs(store.area.lon - meridian) > 30 > abs(store.area.lat - meridian)
+    return f"{note} --columns status=none reads them as rides."
 
 
 def nothing_left(store: TripStore, what: str, rows: int, dropped: dict[str, int]) -> DataError:

@@ -75,14 +75,17 @@ class ReadOptions(BaseModel):
     """dmy, mdy or ymd: how to read 01/02/2024 when the data does not show it."""
     rounded: Annotated[Literal["down", "nearest"] | None, Setting("WAY")] = None
     """down or nearest: how times that lie on whole steps were rounded."""
+    time_unit: Annotated[Literal["s", "min", "h"] | None, Setting("UNIT")] = None
+    """s, min or h: the unit of times that are bare numbers since midnight."""
     places: Annotated[Literal["exact", "centres"] | None, Setting("KIND")] = None
     """exact or centres: whether coordinates that repeat are only the centres of areas."""
     crs: Annotated[str | None, Setting("CODE")] = None
     """The system of projected coordinates in trips and zones: EPSG:32633."""
     states: Annotated[
-        dict[str, Literal["vacant", "occupied", "busy", "off"]] | None, Setting("VALUE=STATE,…")
+        dict[str, Literal["vacant", "occupied", "busy", "off", "served", "unserved"]] | None,
+        Setting("VALUE=STATE,…"),
     ] = None
-    """What the status values of GPS traces mean: 0=vacant,1=occupied,2=busy,3=off."""
+    """What status values mean: 0=vacant,1=occupied,2=busy,3=off; for requests, 9=unserved."""
     encoding: Annotated[str | None, Setting("NAME")] = None
     """The encoding of text files, when it is not recognised."""
 

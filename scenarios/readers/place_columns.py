@@ -7,27 +7,36 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
+from ..notes import WarningNote
 from .columns import ENDS, Cells, Column, TableRoles
 from .errors import DataError
 from .geometries import to_points, to_track_end
 from .names import squeezed
 from .plane import Floats
 from .projections import fits, transformer
-from .values import id_text, to_degrees, to_numbers
+from .values import id_text, to_degrees, to_ids, to_numbers
 
 # No city with taxis lies beyond these latitudes.
 _SOUTHMOST, _NORTHMOST = -56.0, 72.0
+_FRACTIONS = {1e5: "hundred-thousandths", 1e6: "millionths", 1e7: "ten-millionths"}
+# Half the equator. Larger numbers are hardly the metres of a projection.
+_LARGEST_PROJECTED_M = 2.004e7
 
 
 @dataclass(frozen=True)
 class PlaceField:
+    """How the coordinates of one end of the trips are read."""
+
     form: Literal["pair", "point", "first", "last"]
     """Two columns, one with both numbers, or an end of a track."""
     columns: tuple[Column, ...]
     lon_first: bool = False
     crs: str | None = None
     """The system of the coordinates, if they are not WGS 84 degrees."""
+    per_degree: float = 1.0
+    """A million, where the numbers are millionths of a degree."""
 
     def read(self, cells: Cells) -> tuple[Floats, Floats]:
         """Latitudes and longitudes."""
@@ -41,7 +50,7 @@ class PlaceField:
             first, second = to_track_end(arrays[0], last=self.form == "last")
         north, east = (second, first) if self.lon_first else (first, second)
         if self.crs is None:
-            return north, east
+            return north / self.per_degree, east / self.per_degree
         lon, lat = transformer(self.crs, "the trips").transform(east, north)
         # Zero stands for an unknown place in any system.
         known = np.isfinite(lat + lon) & ((north != 0) | (east != 0))
@@ -51,6 +60,8 @@ class PlaceField:
     def unit(self) -> str:
         """The system, and the order of the numbers where the roles do not show it."""
         system, order = "degrees", "longitude first" if self.lon_first else "latitude first"
+        if self.per_degree != 1:
+            system = f"{_FRACTIONS[self.per_degree]} of a degree"
         if self.crs:
             own = transformer(self.crs, "the trips").source_crs
             system = f"{own.axis_info[0].unit_name} in {own.name}"
@@ -61,6 +72,25 @@ class PlaceField:
 
     def turned(self) -> "PlaceField":
         return replace(self, lon_first=not self.lon_first)
+
+
+@dataclass(frozen=True, eq=False)
+class NodeField:
+    """An end of the trips that is given as the id of a road network's node."""
+
+    columns: tuple[Column]
+    ids: pd.Index
+    """The nodes' ids, as `id_text` spells them."""
+    points: Floats
+    """Rows of latitude and longitude."""
+    unit = "node of the road network"
+
+    def read(self, cells: Cells) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes; NaN for an id that is no node."""
+        ids = to_ids(cells[self.columns[0].position])
+        node = self.ids.get_indexer(ids.categories)[ids.codes]
+        lat, lon = np.where(node >= 0, self.points[node].T, np.nan)
+        return lat, lon
 
 
 def choose_places(
@@ -184,8 +214,8 @@ def _is_latitude(degrees: float) -> bool:
 
 
 def _order_unknown(what: str, axis: str) -> str:
-    return (
-        f"Warning: the values do not show which number is the latitude; {what} is taken as the "
+    return WarningNote(
+        f"the values do not show which number is the latitude; {what} is taken as the "
         f"{axis}. If they are swapped, give them columns of their own, or use --columns."
     )
 
@@ -219,12 +249,28 @@ def _projected(table: TableRoles, place: PlaceField, crs: str, names: str) -> Pl
         north, east = (np.median(v[np.isfinite(v) & (v != 0)]) for v in way.read(table.head))
         if fits(crs, east, north, table.source):
             if way is not place:
-                table.notes.append(f"Warning: {names} fit their system only when swapped, and are.")
+                table.notes.append(
+                    WarningNote(f"{names} fit their system only when swapped, and are.")
+                )
             return replace(way, crs=crs)
     raise DataError(
         f"{table.source}: {names} lie outside the area of the coordinate system {crs[:60]}. "
         "Correct --crs, or the system that the file names."
     )
+
+
+def _per_degree(place: PlaceField, lat: Floats, lon: Floats) -> float | None:
+    """How many units make a degree, if the coordinates are whole fractions of one."""
+    if place.form != "pair" or place.per_degree != 1:
+        return None
+    if stated := re.search(r"e([567])$", squeezed(place.columns[0].name)):
+        return float(10 ** int(stated[1]))
+    named_degrees = all(column.says("lat", "lon") for column in place.columns)
+    whole = (lat % 1 == 0).all() and (lon % 1 == 0).all()
+    smaller, larger = sorted(abs(float(np.median(values))) for values in (lat, lon))
+    if not (named_degrees and whole and larger > _LARGEST_PROJECTED_M):
+        return None
+    return next((n for n in (1e6, 1e7) if smaller / n <= _NORTHMOST and larger / n <= 180), None)
 
 
 def _in_order(table: TableRoles, end: str, place: PlaceField, crs: str | None) -> PlaceField:
@@ -238,10 +284,17 @@ def _in_order(table: TableRoles, end: str, place: PlaceField, crs: str | None) -
     degrees = max(abs(north), abs(east)) <= 360 and min(abs(north), abs(east)) <= 90
     if crs and not (degrees and transformer(crs, table.source).source_crs.is_projected):
         return _projected(table, place, crs, names)
+    if not degrees and (per_degree := _per_degree(place, lat[known], lon[known])):
+        table.notes.append(
+            f"{names} are read as {_FRACTIONS[per_degree]} of a degree, which puts the trips near "
+            f"latitude {north / per_degree:.2f}, longitude {east / per_degree:.2f}."
+        )
+        return _in_order(table, end, replace(place, per_degree=per_degree), None)
     if not degrees:
         raise DataError(
             f"{table.source}: {names} hold values such as {north:.10g} and {east:.10g}, which are "
-            "not degrees. If they are projected, name their system, as in --crs EPSG:32633."
+            "not degrees. If they are projected, name their system, as in --crs EPSG:32633. "
+            "If they are millionths of a degree, end the columns' names in _e6."
         )
     if _is_latitude(north) or not _is_latitude(east):
         bare = place.form == "point" and not re.match("(?i)point|srid", place.columns[0].example)
@@ -253,7 +306,9 @@ def _in_order(table: TableRoles, end: str, place: PlaceField, crs: str | None) -
         return place.turned()
     kept = abs(north) <= 90 and f"{end}_lat" in table.given
     table.notes.append(
-        f"Warning: latitude and longitude look swapped in {names}, as no city lies at latitude "
-        f"{north:.1f}. They are read {'as --columns says' if kept else 'the other way round'}."
+        WarningNote(
+            f"latitude and longitude look swapped in {names}, as no city lies at latitude "
+            f"{north:.1f}. They are read {'as --columns says' if kept else 'the other way round'}."
+        )
     )
     return place if kept else place.turned()

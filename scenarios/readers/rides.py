@@ -8,7 +8,7 @@ from .cleaning import km_between
 from .fleet import Fleet
 from .plane import Floats
 from .records import Records
-from .states import OCCUPIED
+from .states import OCCUPIED, VACANT
 from .store import TripStore, new_records
 from .times import HOUR, SECOND, naive
 from .traces import BREAK_S, Fixes, local, position, starts_of_stretches
@@ -37,6 +37,32 @@ class Rides:
     flickers: int
     cut: int
     """Rides whose start or end was not seen."""
+
+
+@dataclass
+class TraceSummary:
+    """How far and how long the taxis drove in each state, and how many rides they gave."""
+
+    occupied_km: float = 0.0
+    occupied_h: float = 0.0
+    vacant_km: float = 0.0
+    vacant_h: float = 0.0
+    rides: int = 0
+    cut_rides: int = 0
+
+    def add(self, fixes: Records, rides: Rides) -> None:
+        lat, lon = position(fixes)
+        km = km_between(lat[:-1], lon[:-1], lat[1:], lon[1:])
+        hours = np.diff(fixes["at"]) / HOUR
+        observed = ~starts_of_stretches(fixes, GAP_S)[1:]
+        occupied = observed & rides.occupied[:-1]
+        vacant = observed & ~rides.occupied[:-1] & (fixes["state"][:-1] == VACANT)
+        self.occupied_km += float(km[occupied].sum())
+        self.occupied_h += float(hours[occupied].sum())
+        self.vacant_km += float(km[vacant].sum())
+        self.vacant_h += float(hours[vacant].sum())
+        self.rides += len(rides.pickups)
+        self.cut_rides += rides.cut
 
 
 def find_rides(fixes: Records) -> Rides:
@@ -117,13 +143,14 @@ def add_keyed_trips(fixes: Fixes, store: TripStore, notes: list[str]) -> None:
     notes.append("The GPS fixes name their trips. Each runs from its first fix to its last.")
 
 
-def derive_trips(fixes: Fixes, store: TripStore, notes: list[str]) -> Fleet:
+def derive_trips(fixes: Fixes, store: TripStore, notes: list[str]) -> tuple[Fleet, TraceSummary]:
     """Add the rides of the traces to the store."""
-    fleet, flickers = Fleet(store.options.bbox), 0
+    fleet, summary, flickers = Fleet(store.options.bbox), TraceSummary(), 0
     store.new_part()
     for batch in fixes.cleaned():
         rides = find_rides(batch)
         fleet.add(batch, rides.occupied)
+        summary.add(batch, rides)
         flickers += rides.flickers
         store.dropped["rides cut by a gap or an end of the trace"] += rides.cut
         _store_rides(store, batch.take(rides.pickups), batch.take(rides.dropoffs))
@@ -132,4 +159,4 @@ def derive_trips(fixes: Fixes, store: TripStore, notes: list[str]) -> Fleet:
         f"first occupied fix to the next that is not, with no gap over {GAP_S // 60} minutes. "
         f"{flickers:,} flickers of the flag are evened out."
     )
-    return fleet
+    return fleet, summary

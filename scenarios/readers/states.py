@@ -56,7 +56,11 @@ class StateCode:
         return self._of_each(values)[rows]
 
     def _of_each(self, values: Array) -> States:
-        given = {id_text(value): NAMES.index(state) for value, state in self.given.items()}
+        given = {
+            id_text(value): NAMES.index(state)
+            for value, state in self.given.items()
+            if state in NAMES
+        }
         pairs = zip(normalised(values).to_pylist(), to_numbers(values, None), strict=True)
         states = [given.get(id_text(text), self._of(text, number)) for text, number in pairs]
         return np.array(states, np.int8)

@@ -17,10 +17,11 @@ from .cleaning import (
     in_box,
     is_zero,
     km_between,
+    quantile,
     stray_days,
     valid_rows,
 )
-from .columns import BOARDING, WAIT
+from .columns import BOARDING, BOOKED, WAIT
 from .options import ReadOptions
 from .plane import Floats
 from .records import Keys, RecordFile, Records, row_keys, uniform
@@ -39,7 +40,8 @@ RECORD = np.dtype(
     [("requested_at", "i8"), ("source_row", "i8"), *((name, "f8") for name in _MEASURES)]
     + [(name, "f4") for name in _WAITS]
     + [(name, "i4") for name in ("origin_zone", "destination_zone", "part")]
-    + [("refund", "?")]
+    + [("refund", "?"), ("unserved", "?")]
+    + [("lead_s", "f8")]  # from the booking to the request; NaN unless booked ahead
 )
 NO_ZONE, UNKNOWN_ZONE = -1, -2
 """In place of a zone's number. An end in a known zone is recorded at the zone's centroid."""
@@ -49,7 +51,9 @@ LONGEST_TRIP_S = 3 * 3600
 _FASTEST_KMH = 200
 # Positions may be off, and a zone's centroid is not where the trip was.
 _SLACK_KM = 2
+_SHORTEST_RIDE_KM = 0.3
 _POOL_SIZE = 20_000
+_SPEED_SAMPLE = 20_000
 # One stream of random numbers for each use, so that the uses are independent.
 _STREAMS = {"sample": 1, "spread": 2, "draw": 3, "origin": 1 << 20, "destination": 2 << 20}
 
@@ -60,19 +64,26 @@ class Part:
 
     times: TimeStats = field(default_factory=TimeStats)
     has_destinations: bool = False
+    lacks_some_destinations: bool = False
+    """Whether any unserved request has no destination of its own."""
     waits: set[str] = field(default_factory=set)
     """Which of the wait and the boarding time it records."""
     counted: bool = False
     """Whether its trips are made from counts."""
     named_centres: bool = False
     """Whether the names of its coordinates say that they are the centres of areas."""
+    at_nodes: bool = False
+    """Whether its places are the nodes of a road network, and so exact."""
+    durations_compared: int = 0
+    durations_disagreeing: int = 0
+    """Of the rows that have both a duration and two times."""
     rounding_s: int = 0
     early_s: int = 0
     """How far before a rounded time its step begins."""
     spread: int = 0
     """How many requests are spread over their rounding step."""
     pool: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    """Pickups to draw destinations from: those with the smallest keys."""
+    """The places from which unknown destinations are drawn: those with the smallest keys."""
     pool_keys: Keys = field(default_factory=lambda: np.empty(0, np.uint64))
 
 
@@ -87,6 +98,10 @@ class TripStore:
         self.area = Area(0, 0, 0)
         self.bounds: Box = (np.inf, np.inf, -np.inf, -np.inf)
         self.impossible = self.untimed = self.swapped = self.in_zones = self.maybe_copies = 0
+        self.unserved = self.unserved_drawn = self.booked = 0
+        self.has_bookings = False
+        """Whether the trips get the column `booked_at`."""
+        self._speeds = ValueCounts()
         self.options, self.zones = options, zones
         self.centres: Centres | None = None
         """Set if the coordinates are only the centres of areas."""
@@ -95,7 +110,18 @@ class TripStore:
 
     @property
     def draws_destinations(self) -> bool:
-        return any(len(part.pool) for part in self.parts)
+        """Whether any table has pickups only."""
+        return any(len(part.pool) and not part.has_destinations for part in self.parts)
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The columns of the finished trips, with their types."""
+        return COLUMNS | {BOOKED: "M8[us]"} if self.has_bookings else COLUMNS
+
+    def median_kmh(self, at_least: int) -> float | None:
+        """The median straight-line speed of rides, or None with fewer rides than `at_least`."""
+        tenths, counts = self._speeds.arrays()
+        return quantile(tenths, counts, 0.5) / 10 if counts.sum() >= at_least else None
 
     def new_part(self) -> Part:
         """The part that the next rows belong to."""
@@ -105,7 +131,11 @@ class TripStore:
     def add(self, records: Records, starts: Times, ends: Times | None = None) -> None:
         """Store rows whose places and durations are filled in."""
         part = self.parts[-1]
+        if records["unserved"].any():
+            part.lacks_some_destinations |= _forget_rides(records)
+            ends = ends.only(~records["unserved"]) if ends else None
         part.times.add(starts, ends)
+        self.has_bookings |= not np.isnan(records["lead_s"]).all()
         placed = ~np.isnan(records["destination_lat"]) & (records["destination_lat"] != 0)
         part.has_destinations |= bool(placed.any())
         records["requested_at"] = micros(starts.local)
@@ -124,7 +154,8 @@ class TripStore:
             part.early_s = part.rounding_s // 2 if way == "nearest" else 0
             strays = stray_days(part.times.days) * len(self.parts) + number
             self._strays = np.append(self._strays, strays)
-        places = PlaceCounts(None if self.options.places == "exact" else ValueCounts())
+        exact = self.options.places == "exact" or any(part.at_nodes for part in self.parts)
+        places = PlaceCounts(None if exact else ValueCounts())
         for records in self._records.batches():
             far = records.compress(~self.area.holds(records["origin_lat"], records["origin_lon"]))
             self.swapped += int(self.area.holds(far["origin_lon"], far["origin_lat"]).sum())
@@ -141,7 +172,8 @@ class TripStore:
             self._count(records)
         named = any(part.named_centres for part in self.parts)
         stated = self.options.places == "centres"
-        self.centres = places.centres(self.zones, named=named, stated=stated)
+        if not exact:
+            self.centres = places.centres(self.zones, named=named, stated=stated)
 
     def trips(self, first: float = -np.inf, last: float = np.inf) -> Iterator[pd.DataFrame]:
         """The trips of these hours since 1970, in order of time, a batch at a time."""
@@ -200,7 +232,10 @@ class TripStore:
         return faults
 
     def _drawn(self, records: Records) -> Flags:
-        return ~np.array([part.has_destinations for part in self.parts]).take(records["part"])
+        """Which trips have no destination of their own, and get a drawn one."""
+        pickups_only = ~np.array([part.has_destinations for part in self.parts])
+        unknown = records["unserved"] & np.isnan(records["destination_lat"])
+        return np.asarray(pickups_only.take(records["part"]) | unknown)
 
     def _sampled(self, keys: Keys) -> Flags:
         return uniform(keys, _STREAMS["sample"]) < (self.options.sample or 1)
@@ -226,11 +261,16 @@ class TripStore:
 
     def _count(self, records: Records) -> None:
         timed = ~np.isnan(records["duration_s"]) & ~self._drawn(records)
-        self.untimed += int((~timed).sum())
+        served = ~records["unserved"]
+        self.untimed += int((served & ~timed).sum())
+        self.unserved += int((~served).sum())
+        self.unserved_drawn += int((~served & self._drawn(records)).sum())
+        self.booked += int((records["lead_s"] > 0).sum())
+        self._add_speeds(records, timed)
         self.impossible += int((timed & ~self._possible(records)).sum())
         for name, stats in self.waits.items():
             recorded = np.array([name in part.waits for part in self.parts])
-            stats.add(records[name][recorded[records["part"]]])
+            stats.add(records[name][recorded[records["part"]] & served])
         zoned = (records["origin_zone"] >= 0) | (records["destination_zone"] >= 0)
         self.in_zones += int(zoned.sum())
         spread = np.bincount(records["part"][self._steps_s(records) > 0], minlength=len(self.parts))
@@ -245,13 +285,28 @@ class TripStore:
             float(lat.max(initial=north)),
         )
 
+    def _add_speeds(self, records: Records, timed: Flags) -> None:
+        # An even sample of each batch is enough for a median.
+        step = len(records) // _SPEED_SAMPLE + 1
+        rides = records[::step][timed[::step]]
+        km = km_between(*(rides[name] for name in COORDINATES))
+        moved = (km > _SHORTEST_RIDE_KM) & (rides["duration_s"] > 0)
+        kmh = km[moved] / np.maximum(rides["duration_s"][moved], 1e-3) * 3600
+        self._speeds.add(np.rint(10 * kmh.clip(max=10_000)).astype(np.int64))
+
     def _fill_pools(self, records: Records) -> None:
-        records = records.compress(self._drawn(records))
+        """Gather the places to draw from: a table's destinations, or with none its pickups."""
+        has_destinations = np.array([part.has_destinations for part in self.parts])
+        lacks_some = np.array([part.lacks_some_destinations for part in self.parts])
+        part_of = records["part"]
+        wanted = ~has_destinations[part_of] | (lacks_some[part_of] & ~self._drawn(records))
+        records = records.compress(wanted)
         for number in np.unique(records["part"]):
             part, own = self.parts[number], records.compress(records["part"] == number)
             keys = row_keys(own)
             best = np.argsort(keys)[:_POOL_SIZE]
-            points = self._points(own.take(best), keys[best], "origin")
+            end = "destination" if part.has_destinations else "origin"
+            points = self._points(own.take(best), keys[best], end)
             keys = np.append(part.pool_keys, keys[best])
             best = np.argsort(keys)[:_POOL_SIZE]
             part.pool_keys, part.pool = keys[best], np.vstack([part.pool, points])[best]
@@ -267,8 +322,11 @@ class TripStore:
     def _finished(self, records: Records, keys: Keys) -> pd.DataFrame:
         origins = self._points(records, keys, "origin")
         destinations = self._points(records, keys, "destination")
-        for number in np.unique(records["part"][self._drawn(records)]):
-            own, pool = records["part"] == number, self.parts[number].pool
+        drawn = self._drawn(records)
+        for number in np.unique(records["part"][drawn]):
+            own, pool = drawn & (records["part"] == number), self.parts[number].pool
+            if len(pool) == 0:  # every row with a destination was dropped
+                pool = origins[own]
             choice = (uniform(keys[own], _STREAMS["draw"]) * len(pool)).astype(int)
             # Nobody rides to where they stand.
             choice += (pool[choice] == origins[own]).all(axis=1)
@@ -290,13 +348,38 @@ class TripStore:
             *waits,
             records["source_row"],
         ]
-        return pd.DataFrame({name: v[order] for name, v in zip(COLUMNS, values, strict=True)})
+        if self.has_bookings:
+            lead = pd.to_timedelta(records["lead_s"], unit="s").round("us").as_unit("us")
+            # A rounded request may have been spread to before its booking.
+            booked = records["requested_at"].view("M8[us]") - lead.to_numpy()
+            values.append(np.minimum(booked, at.view("M8[us]")))
+        return pd.DataFrame(
+            {name: column[order] for name, column in zip(self.columns, values, strict=True)}
+        )
+
+
+def _forget_rides(records: Records) -> bool:
+    """Clear what unserved requests say about rides that never happened.
+
+    Where such a row ends beside its pickup, that is where the car stood, and not where the rider
+    wanted to go. Returns whether any request is left without a destination.
+    """
+    unserved = records["unserved"]
+    for name in ("duration_s", *_WAITS):
+        records[name][unserved] = np.nan
+    km = km_between(*(records[name] for name in COORDINATES))
+    no_place = np.isnan(km) | is_zero(records["destination_lat"], records["destination_lon"])
+    beside_pickup = (km < _SHORTEST_RIDE_KM) & (records["destination_zone"] == NO_ZONE)
+    unknown = unserved & (no_place | beside_pickup)
+    records["destination_lat"][unknown] = records["destination_lon"][unknown] = np.nan
+    records["destination_zone"][unknown] = NO_ZONE
+    return bool(unknown.any())
 
 
 def new_records(source_rows: Ints) -> Records:
     """A record for each of these rows of the input, with no places and no durations."""
     blank = np.zeros(1, RECORD)
-    for name in _MEASURES + _WAITS:
+    for name in [*_MEASURES, *_WAITS, "lead_s"]:
         blank[name] = np.nan
     blank["origin_zone"] = blank["destination_zone"] = NO_ZONE
     records = blank.repeat(len(source_rows))

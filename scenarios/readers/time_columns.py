@@ -26,7 +26,7 @@ class TimeField:
     finer: tuple[Column, ...] = ()
     """Where `column` has only the hour: the minute, and perhaps the second."""
     packed: bool = False
-    """Whether `column` has 10:05:30 as the number 100530."""
+    """Whether `column` has 10:05:30 as the number 100530, or, in minutes, 10:05 as 1005."""
     unit_s: float = 1.0
     """Of a column of numbers that count from midnight."""
 
@@ -45,7 +45,9 @@ class TimeField:
         if self.column.spelling != "elapsed":
             return _SPELLED.get(str(self.column.spelling), "date and time")
         counted = nearest_unit(self.unit_s, UNITS_S)
-        return "time of day, HHMMSS" if self.packed else f"{counted}s since midnight"
+        if self.packed:
+            return "time of day, HHMM" if counted == "minute" else "time of day, HHMMSS"
+        return f"{counted}s since midnight"
 
     def read(self, cells: Cells, clock: Clock) -> Times:
         array, spelling = cells[self.column.position], self.column.spelling
@@ -53,7 +55,7 @@ class TimeField:
             return clock.read(array, spelling)
         plain = replace(clock, timezone=None)
         if self.packed:
-            digits = to_numbers(array, clock.decimal)
+            digits = to_numbers(array, clock.decimal) * (100 if self.unit_s == 60 else 1)
             array = pa.array(digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100)
         elif spelling == "elapsed":
             terms = [
@@ -96,10 +98,14 @@ def time_field(table: TableRoles, role: str, column: Column) -> TimeField:
     if not date and role != DROPOFF:
         table.notes.append(f"The times in '{column.name}' have no date; they fall on 2000-01-01.")
     bare = column.spelling == "elapsed" and column.meaning.unit_s is None
-    unit_s = 3600.0 if bare and _are_hours(column) else column.meaning.unit_s or 1.0
+    unit_s = column.meaning.unit_s or table.time_unit_s
+    if unit_s is None:
+        unit_s = 3600.0 if bare and _are_hours(column) else 1.0
     field = TimeField(column, date, finer, bare and _is_packed(column), unit_s)
     if bare:
-        table.notes.append(f"The numbers in '{column.name}' are read as {field.unit}.")
+        table.notes.append(
+            f"The numbers in '{column.name}' are read as {field.unit}. --time-unit changes that."
+        )
     return field
 
 
@@ -152,6 +158,8 @@ def first_gaps_s(table: TableRoles, first: TimeField, second: TimeField) -> Floa
     if np.isnan(gaps).mean() > 0.1:
         clock = Clock(None, "mdy", clock.decimal)
         gaps = first.read(cells, clock).seconds_until(second.read(cells, clock))
+    if table.unserved is not None:
+        gaps = np.where(table.unserved, np.nan, gaps)
     if first.undated or second.undated:
         # Times of day that share one date may lie on either side of midnight.
         return (gaps + DAY_S / 2) % DAY_S - DAY_S / 2

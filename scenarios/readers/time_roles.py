@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from .columns import ARRIVAL, TIME_ROLES, Column, TableRoles
+from .columns import ARRIVAL, BOOKED, SCHEDULED, TIME_ROLES, Column, TableRoles
 from .durations import growing_spans, growth, named_spans, names_a_span
 from .errors import DataError
 from .names import UNITS_S
@@ -33,6 +33,10 @@ def choose_times(table: TableRoles, *, rides: bool) -> dict[str, TimeField]:
     Only `rides`, rows with two ends, have a sequence of events for the values to show.
     """
     _by_names(table)
+    for role in (SCHEDULED, BOOKED):
+        # With no other start, the time that the user named is the request.
+        if table.has(role) and not table.has(REQUEST, PICKUP):
+            table.roles[REQUEST] = table.roles.pop(role)
     if not table.has(REQUEST, PICKUP):
         _by_values(table)
     if not table.has(REQUEST, PICKUP):
@@ -242,9 +246,14 @@ def _check_request(table: TableRoles) -> None:
         wait_s = _usual_gap_s(table, table.roles[REQUEST], table.roles[PICKUP])
         if PICKUP in table.given or wait_s < 0 or wait_s > _LONGEST_USUAL_WAIT_S:
             name = table.roles.pop(REQUEST).name
-            table.notes.append(f"Riders request at '{table.roles[PICKUP].name}', not at '{name}'.")
+            table.notes.append(request_replaced(table.roles[PICKUP].name, name))
     if _start(table).says("plan") and table.given.isdisjoint((REQUEST, PICKUP)):
         table.notes.append(f"'{_start(table).name}' is a planned time; no actual one was found.")
+
+
+def request_replaced(pickup: str, request: str) -> str:
+    """The note for a column that is called a request and is not used as one."""
+    return f"Riders request at '{pickup}', not at '{request}'."
 
 
 def _check_dropoff(table: TableRoles) -> None:

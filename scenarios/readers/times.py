@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..notes import WarningNote
 from .errors import DataError
 from .plane import Floats
 from .values import (
@@ -85,6 +86,10 @@ class Times:
     def absolute(self) -> Instants:
         """UTC where the offset is known: differences of these survive a clock change."""
         return np.asarray(self.local - np.nan_to_num(self.offset_s).astype(int).astype("m8[s]"))
+
+    def only(self, kept: Flags) -> "Times":
+        """These times, missing in the other rows."""
+        return Times(np.where(kept, self.local, NAT), self.offset_s)
 
     def otherwise(self, other: "Times") -> "Times":
         """These times, and the other's where they are missing."""
@@ -405,7 +410,9 @@ class DateOrderEvidence:
                 "may come first. Set --date-order to dmy (day first) or mdy (month first)."
             )
         assumed.append(
-            f"Warning: day and month are ambiguous in '{self.example}'. Dates are read "
-            f"{_ORDERS[order]}, as {why}; --date-order settles it."
+            WarningNote(
+                f"day and month are ambiguous in '{self.example}'. Dates are read "
+                f"{_ORDERS[order]}, as {why}; --date-order settles it."
+            )
         )
         return order

@@ -37,6 +37,8 @@ _TRIP_KEY = (
 class StateField:
     column: Column
     code: StateCode
+    confirmed: bool
+    """Whether the user said what the column means."""
 
     @property
     def unit(self) -> str:
@@ -66,7 +68,8 @@ def state_field(table: TableRoles, given: Mapping[str, str]) -> StateField | Non
         return None
     counts = column.named(_PASSENGERS) or (column.says("occupied") and not column.named(_STATUS))
     code = StateCode(given, not table.has("occupied"), counts, vague_state(column.values))
-    return StateField(column, code)
+    named = any(table.has(role) and role in table.given for role in ("occupied", "vacant"))
+    return StateField(column, code, confirmed=named or bool(given))
 
 
 def choose_trace(table: TableRoles, time: TimeField, place: PlaceField, raw: RawTable) -> bool:
@@ -86,7 +89,7 @@ def choose_trace(table: TableRoles, time: TimeField, place: PlaceField, raw: Raw
         _guess_flag(table, likely=frequent or not raw.headed)
     _choose_trip(table, time, place, keys)
     if table.has("taxi") and not table.has("vacant", "trip"):
-        codes = [c for c in table.free() if 1 < c.kinds_of_value <= MOST_STATES]
+        codes = [c for c in table.free() if 1 < c.distinct_count <= MOST_STATES]
         codes = [column for column in codes if frequent or _like_codes(column)]
         table.offer("occupied", [c for c in codes if c.named(_STATUS) or c.says("occupied")])
     if table.has("occupied", "vacant", "trip"):
@@ -103,7 +106,7 @@ def choose_trace(table: TableRoles, time: TimeField, place: PlaceField, raw: Raw
 
 
 def _repeats(column: Column) -> bool:
-    return 0 < 2 * column.kinds_of_value <= len(column.values)
+    return 0 < 2 * column.distinct_count <= len(column.values)
 
 
 def _repeats_further_down(key: Column, raw: RawTable) -> bool:
@@ -144,7 +147,7 @@ def _guess_flag(table: TableRoles, *, likely: bool) -> None:
         table.offer("occupied", named + counted, guessed=True)
     # Beside a status in codes, some other column of zeros and ones is hardly the flag;
     # beside any codes, one that never changes is not.
-    coded = any(c.named(_STATUS) and 2 < c.kinds_of_value <= MOST_STATES for c in free)
+    coded = any(c.named(_STATUS) and 2 < c.distinct_count <= MOST_STATES for c in free)
     if likely and not coded:
         if any(map(_like_codes, free)):
             flags = list(filter(_varies, flags))
@@ -163,7 +166,7 @@ def _choose_taxi(table: TableRoles, time: TimeField, headed: bool, keys: list[Co
     # Zeros and ones are the flag, unless they come first and are constant or not the only ones.
     spare = table.has("occupied", "vacant") or sum(column.like_flags for column in free) > 1
     free = [c for c in free if not c.like_flags or (c.position == 0 and (spare or not _varies(c)))]
-    repeating = [c for c in free if c.kinds_of_value < len(c.values)]
+    repeating = [c for c in free if c.distinct_count < len(c.values)]
     if headed:
         table.offer("taxi", [c for c in repeating if c.says("id", "taxi")], guessed=True)
     if not headed or table.has("occupied", "vacant"):
@@ -183,7 +186,7 @@ def _choose_trip(table: TableRoles, time: TimeField, place: PlaceField, keys: li
         [
             key
             for key in keys
-            if key.kinds_of_value == len(key.values)
+            if key.distinct_count == len(key.values)
             or len(_steps_s(table, time, place, [*taxi, key]))
         ],
     )
@@ -192,7 +195,7 @@ def _choose_trip(table: TableRoles, time: TimeField, place: PlaceField, keys: li
         ids += taxi if "taxi" in table.guessed else []
         ids = [c for c in ids if _repeats(c) and c.meaning.kinds <= {"id", "ride"}]
         ids = [column for column in ids if not _like_codes(column)]
-        ids.sort(key=lambda column: -column.kinds_of_value)
+        ids.sort(key=lambda column: -column.distinct_count)
         for key in ids[:1]:
             if _last_as_rides(table, time, key) and _is_trace(table, time, place, key):
                 table.release(key)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..notes import WarningNote
+from . import plausibility
 from .cleaning import Box, TimeStats, valid_rows
 from .columns import BOARDING, ENDS, WAIT, Cells, Column
 from .counts import expanded
@@ -15,22 +17,26 @@ from .errors import DataError, validated
 from .fleet import Fleet
 from .geometries import track_points
 from .history import Window, default_window
-from .inputs import Input, TripSource, open_inputs
+from .inputs import Input, NodeReader, TripSource, open_inputs
 from .kept import kept_columns, zone_columns
-from .layout import Use
+from .layout import Layout, Use
 from .notes import notes_on, nothing_left
 from .options import ReadOptions
+from .place_columns import NodeField
 from .plane import Floats
 from .records import Records
 from .repeats import is_refund
 from .rides import add_keyed_trips, derive_trips
-from .store import COLUMNS, NO_TIME, UNKNOWN_ZONE, TripStore, new_records
+from .store import NO_TIME, UNKNOWN_ZONE, TripStore, new_records
 from .time_columns import DROPOFF
 from .times import HOUR, Times, time_zone
 from .traces import Fixes
 from .values import Ints
+from .zones import Zones
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
+# Enough for times rounded to the quarter hour, and for a wait that the times include.
+_DURATION_SLACK_S = 20 * 60
 _LOOKBACK = pd.Timedelta(minutes=5)
 
 TRACK_STEP_S = 15
@@ -84,6 +90,8 @@ class TripData:
         """The largest step to which request times were rounded; 0 if none were."""
         self.in_zones: bool = store.in_zones > self.trips / 2 or store.centres is not None
         """Whether most places are approximate: drawn within zones, or around areas' centres."""
+        self.unserved: int = store.unserved
+        """How many of the trips are requests that the data marks as cancelled or not served."""
         self.zones = store.zones
         self._store, self._fleet, self._timezone, self._inputs = store, fleet, timezone, inputs
 
@@ -97,11 +105,12 @@ class TripData:
         model's applies. `source_row` is the position of the trip's row in the input, from 0 and
         running on through `tables`; for traces, that of the ride's first fix.
         `recorded_wait_s` runs from the request to the driver's arrival and `boarding_s` from then
-        to the pickup; each is NaN where the data has none that can be true.
+        to the pickup; each is NaN where the data has none that can be true. Data with rides
+        booked ahead has one more column, `booked_at`, which is NaT for immediate requests.
         """
         if windows is None:
             return pd.concat(self.batches(), ignore_index=True)
-        parts = [_no_trips()]
+        parts = [pd.DataFrame({name: np.empty(0, t) for name, t in self._store.columns.items()})]
         for start, end in _merged([(self.local(a), self.local(b)) for a, b in windows]):
             for trips in self._store.trips(_micros(start) // HOUR, (_micros(end) - 1) // HOUR):
                 parts.append(trips[trips["requested_at"].between(start, end, inclusive="left")])
@@ -146,6 +155,14 @@ class TripData:
         zone = time_zone(self._timezone or "UTC")
         return hours[hours.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()]
 
+    def skipped_hours(self) -> pd.DatetimeIndex:
+        """The hours that never came because clocks went forward, if the time zone is known."""
+        hours = pd.date_range(self.hourly.index[0], self.hourly.index[-1], freq="h")
+        zone = time_zone(self._timezone or "UTC")
+        # A change of half an hour skips only the start of the hour.
+        placed = hours.tz_localize(zone, ambiguous=np.ones(len(hours), bool), nonexistent="NaT")
+        return hours[placed.isna()]
+
     def usual_start(self) -> pd.Timestamp:
         """The busiest hour among those with the most history."""
         hourly = self.hourly.mask(self.hourly.index.isin(self.doubled_hours()), 0)
@@ -180,10 +197,6 @@ def _merged(windows: list[Window]) -> list[Window]:
     return merged
 
 
-def _no_trips() -> pd.DataFrame:
-    return pd.DataFrame({name: np.empty(0, kind) for name, kind in COLUMNS.items()})
-
-
 def read_trips(
     sources: TripSource | Iterable[TripSource],
     options: ReadOptions | None = None,
@@ -198,8 +211,15 @@ def read_trips(
     options = validated(ReadOptions, given | option_values, DataError)
     several = isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame)
     listed: Any = sources if several else [sources]
+    return read_sources(listed, options)
+
+
+def read_sources(
+    sources: Iterable[TripSource], options: ReadOptions, read_nodes: NodeReader | None = None
+) -> TripData:
+    """Read, clean and check the trips. With `read_nodes`, their ends may be the ids of nodes."""
     notes: list[str] = []
-    inputs, zones = open_inputs(listed, options, notes)
+    inputs, zones = open_inputs(sources, options, notes, read_nodes)
 
     store = TripStore(options, zones)
     by_taxi, by_trip = (Fixes(store.dropped, options.bbox) for _ in range(2))
@@ -211,7 +231,11 @@ def read_trips(
         one.rows, first_row = range(first_row, next_row), next_row
         tables.append(table)
     keyed = ["trip" in table.columns for table in tables if table.kind == "traces"]
-    fleet = None if all(keyed) else derive_trips(by_taxi, store, notes)
+    fleet, warnings = None, []
+    if not all(keyed):
+        fleet, traces = derive_trips(by_taxi, store, notes)
+        warnings += plausibility.check_occupied_flag(traces, inputs)
+        warnings += plausibility.check_fleet(traces)
     if any(keyed):
         add_keyed_trips(by_trip, store, notes)
     store.settle()
@@ -222,7 +246,11 @@ def read_trips(
     if data.trips == 0:
         what = tables[0].source if len(tables) == 1 else f"{len(tables)} tables"
         raise nothing_left(store, what, data.rows, data.dropped)
-    data.assumed = list(dict.fromkeys(notes + notes_on(store, data.trips)))
+    in_utc = timezone == "+00:00" and not options.timezone
+    warnings += plausibility.check_day_shape(data.hourly, in_utc=in_utc)
+    warnings += plausibility.check_durations(store, data.trips)
+    warnings += plausibility.check_places(store, data.trips)
+    data.assumed = list(dict.fromkeys(notes + notes_on(store, data.trips) + warnings))
     return data
 
 
@@ -234,6 +262,7 @@ def _read_table(
     part = store.new_part() if layout.kind == "trips" else None
     if part and (origin := layout.places.get("origin")):
         part.named_centres = origin.columns[0].named("centroid")
+        part.at_nodes = isinstance(origin, NodeField)
     for chunk in table.chunks(layout.positions):
         rows += len(chunk) + chunk.malformed
         store.dropped["more fields than the header"] += chunk.malformed
@@ -251,7 +280,7 @@ def _read_table(
     kind: str = "pickups" if part and not part.has_destinations else layout.kind
     unused = [name for role, name in layout.names().items() if role.startswith("destination")]
     if kind == "pickups" and unused:
-        notes.append(f"Warning: no row of {table.source} has a usable '{unused[0]}'.")
+        notes.append(WarningNote(f"no row of {table.source} has a usable '{unused[0]}'."))
     if count := layout.count:
         kind = "counts"
         period = (
@@ -268,40 +297,53 @@ def _read_table(
 
 
 def _add_trips(cells: Cells, rows: Ints, one: Input, store: TripStore, notes: list[str]) -> None:
-    layout = one.layout
-    starts, ends, seconds = layout.read_times(cells, one.clock)
-    if layout.duration:
-        stated = layout.duration.read(cells)
-        seconds = np.where(np.isnan(stated), seconds, stated)
-    elif (
-        (track := layout.roles.get("track")) and _is_sampled(track) and DROPOFF not in layout.times
-    ):
-        seconds = (track_points(cells[track.position]) - 1) * TRACK_STEP_S
-        notes.append(f"Durations take the points of '{track.name}' to be {TRACK_STEP_S} s apart.")
+    """Store a chunk of a table of trips."""
+    layout, part = one.layout, store.parts[-1]
+    times = layout.read_times(cells, one.clock)
     records = new_records(rows)
-    records["duration_s"] = seconds
-    for name, span_s in layout.read_waits(cells, one.clock).items():
+    if layout.status:
+        records["unserved"] = layout.status.read(cells)
+    records["lead_s"] = (times.requests.local - times.booked) / np.timedelta64(1, "s")
+    records["duration_s"] = times.ride_s
+    track = layout.roles.get("track")
+    if layout.duration:
+        stated_s = layout.duration.read(cells)
+        records["duration_s"] = np.where(np.isnan(stated_s), times.ride_s, stated_s)
+        errors_s = np.abs(stated_s - times.ride_s)[~records["unserved"]]
+        part.durations_compared += int(np.isfinite(errors_s).sum())
+        part.durations_disagreeing += int((errors_s > _DURATION_SLACK_S).sum())
+    elif track and _is_sampled(track) and DROPOFF not in layout.times:
+        records["duration_s"] = (track_points(cells[track.position]) - 1) * TRACK_STEP_S
+        notes.append(f"Durations take the points of '{track.name}' to be {TRACK_STEP_S} s apart.")
+    for name, span_s in layout.read_waits(cells, one.clock, times.recorded_requests).items():
         records[name] = span_s.clip(-_FLOAT32_MAX, _FLOAT32_MAX)
         # An export has both columns even where nothing was recorded.
         if layout.arrival or not np.isnan(span_s).all():
-            store.parts[-1].waits.add(name)
+            part.waits.add(name)
     for end in ENDS:
-        lat, lon = records[f"{end}_lat"], records[f"{end}_lon"]
-        if place := layout.places.get(end):
-            lat[:], lon[:] = place.read(cells)
-        if store.zones and (column := layout.roles.get(f"{end}_zone")):
-            # Coordinates are more exact than a zone, which stands in only where they are missing.
-            unplaced = np.isnan(lat + lon) | ((lat == 0) & (lon == 0))
-            zone = store.zones.index_of(cells[column.position])
-            known = unplaced & (zone >= 0)
-            lat[known], lon[known] = store.zones.centroids[zone[known]].T
-            records[f"{end}_zone"][unplaced] = np.where(zone < 0, UNKNOWN_ZONE, zone)[unplaced]
+        _fill_place(records, end, cells, layout, store.zones)
     if fare := layout.roles.get("fare"):
         records["refund"] = is_refund(fare, cells)
     if layout.count:
-        _add_counted(records, starts, *layout.count.read(cells, starts, one.clock), store)
+        counts, periods_s = layout.count.read(cells, times.requests, one.clock)
+        _add_counted(records, times.requests, counts, periods_s, store)
     else:
-        store.add(records, starts, ends)
+        store.add(records, times.requests, times.dropoffs)
+
+
+def _fill_place(
+    records: Records, end: str, cells: Cells, layout: Layout, zones: Zones | None
+) -> None:
+    """Write one end's coordinates into the records, or else its zone and that zone's centroid."""
+    lat, lon = records[f"{end}_lat"], records[f"{end}_lon"]
+    if place := layout.places.get(end):
+        lat[:], lon[:] = place.read(cells)
+    if zones and (column := layout.roles.get(f"{end}_zone")):
+        unplaced = np.isnan(lat + lon) | ((lat == 0) & (lon == 0))
+        zone = zones.index_of(cells[column.position])
+        known = unplaced & (zone >= 0)
+        lat[known], lon[known] = zones.centroids[zone[known]].T
+        records[f"{end}_zone"][unplaced] = np.where(zone < 0, UNKNOWN_ZONE, zone)[unplaced]
 
 
 def _is_sampled(track: Column) -> bool:
@@ -329,13 +371,17 @@ def _clock_of(stats: list[TimeStats], options: ReadOptions, notes: list[str]) ->
     offsets = sorted({offset for one in stats for offset in one.offsets_s})
     if offsets == [0]:
         notes.append(
-            "Warning: the times are in UTC, and hours and dates are shown so. For the city's own "
-            "clock give --timezone, such as America/New_York."
+            WarningNote(
+                "the times are in UTC, and hours and dates are shown so. For the city's own "
+                "clock give --timezone, such as America/New_York."
+            )
         )
     elif offsets and offsets[-1] - offsets[0] > 3600:
         notes.append(
-            "Warning: the times have different offsets from UTC, and each is taken as written. "
-            "Give --timezone to put them on one clock."
+            WarningNote(
+                "the times have different offsets from UTC, and each is taken as written. "
+                "Give --timezone to put them on one clock."
+            )
         )
     if len(offsets) != 1:
         return None

@@ -19,6 +19,12 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "--"]
+# What a spreadsheet shows for a formula that failed, in English, German, French and Spanish.
+_MISSING += [
+    "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!", "#error!",
+    "#wert!", "#bezug!", "#zahl!", "#nv", "#valeur!", "#nom?", "#nombre!",
+    "#¡div/0!", "#¡valor!", "#¡ref!", "#¡num!", "#¿nombre?", "#n/d",
+]  # fmt: skip
 
 PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _WRITTEN = (

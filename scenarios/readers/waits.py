@@ -8,12 +8,10 @@ import numpy as np
 
 from .cleaning import ValueCounts, quantile, valid_rows
 from .columns import ARRIVAL, BOARDING, WAIT, Cells, Column, TableRoles
-from .names import squeezed
 from .plane import Floats
 from .time_columns import DAY_S, DROPOFF, PICKUP, REQUEST, TimeField, first_gaps_s, time_field
 from .time_roles import ARRIVES, OF_THE_DRIVER
-from .times import Clock
-from .values import to_seconds
+from .times import Clock, Times
 
 _LONGEST_S = {WAIT: 3 * 3600, BOARDING: 3600}
 _TOO_LONG = {WAIT: "over 3 hours", BOARDING: "over an hour"}
@@ -35,11 +33,11 @@ class ArrivalField:
     request: TimeField | None
     pickup: TimeField | None
 
-    def read(self, cells: Cells, clock: Clock) -> dict[str, Floats]:
+    def read(self, cells: Cells, clock: Clock, requests: Times) -> dict[str, Floats]:
         """The wait and the boarding time, as far as the table can give them."""
         arrived, spans = self.arrival.read(cells, clock), {}
         if self.request:
-            spans[WAIT] = self.request.read(cells, clock).seconds_until(arrived)
+            spans[WAIT] = requests.seconds_until(arrived)
         if self.pickup:
             spans[BOARDING] = arrived.seconds_until(self.pickup.read(cells, clock))
         return {name: _over_midnight(seconds, self.arrival) for name, seconds in spans.items()}
@@ -48,19 +46,6 @@ class ArrivalField:
 def _over_midnight(seconds: Floats, arrival: TimeField) -> Floats:
     """Times of day that share one date may lie on either side of midnight."""
     return (seconds + DAY_S / 2) % DAY_S - DAY_S / 2 if arrival.undated else seconds
-
-
-def choose_stated_waits(table: TableRoles) -> None:
-    """Take the two columns of an exported file, before they can pass for times of day."""
-    named = {squeezed(column.name): column for column in table.columns}
-    if squeezed(WAIT) in named:
-        for role in (WAIT, BOARDING):
-            table.offer(role, [named[key] for key in [squeezed(role)] if key in named])
-
-
-def read_stated_waits(roles: Mapping[str, Column], cells: Cells) -> dict[str, Floats]:
-    stated = {role: roles[role] for role in (WAIT, BOARDING) if role in roles}
-    return {role: to_seconds(cells[c.position], 1.0, c.decimal) for role, c in stated.items()}
 
 
 def choose_arrival(table: TableRoles, times: Mapping[str, TimeField]) -> ArrivalField | None:
