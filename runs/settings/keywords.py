@@ -131,11 +131,14 @@ class Keywords(TypedDict, total=False):
     """dmy, mdy or ymd: how to read 01/02/2024 when the data does not show it. [none]"""
     rounded: Any
     """down or nearest: how times that lie on whole steps were rounded. [none]"""
+    time_unit: Any
+    """s, min or h: the unit of times that are bare numbers since midnight. [none]"""
     places: Any
     """exact or centres: whether coordinates that repeat are only the centres of areas. [none]"""
     crs: Any
     """The system of projected coordinates in trips and zones: EPSG:32633. [none]"""
     states: Any
-    """What the status values of GPS traces mean: 0=vacant,1=occupied,2=busy,3=off. [none]"""
+    """What status values mean: 0=vacant,1=occupied,2=busy,3=off; for requests, 9=unserved.
+    [none]"""
     encoding: Any
     """The encoding of text files, when it is not recognised. [none]"""
