@@ -15,7 +15,7 @@ from ..readers.plane import Floats
 from ..readers.tables import find_column, parse_numbers, to_arrow
 from ..readers.values import Flags, id_text, is_text, matches, normalised, to_seconds
 from .faults import Unusable
-from .units import LENGTHS, SECOND, SPEEDS, TIMES, Unit, Units, parse_unit, spellings, unit_in
+from .units import LENGTHS, SECOND, SPEEDS, TIMES, Unit, Units, spelled, spellings, unit_in
 
 # Patterns for the names of columns, in lower case and without punctuation.
 _PLACE = r"(?:node|vertex|junction|zone|location|taz|area)?(?:id|no)?"
@@ -191,7 +191,7 @@ def _values_and_units(
     """Each value's number and its unit's size, the commonest unit, and values in unknown ones."""
     value = numbers(parts)
     words = parts.str.extract(_UNIT_AFTER_NUMBER)[0].where(~np.isnan(value))
-    known = {word: unit for word in words.value_counts().index if (unit := parse_unit(word, units))}
+    known = {word: unit for word in words.value_counts().index if (unit := spelled(word, units))}
     size = words.map({word: unit.size for word, unit in known.items()}).to_numpy(float, copy=True)
     unknown = words.notna().to_numpy() & np.isnan(size)
     usual = next(iter(known.values()), None)

@@ -56,7 +56,8 @@ def spellings(units: Units) -> str:
     return "|".join(unit.spelling for unit in units)
 
 
-def parse_unit(text: str, units: Units) -> Unit | None:
+def spelled(text: str, units: Units) -> Unit | None:
+    """The unit that a text such as "km/h" spells, if any."""
     return next((unit for unit in units if re.fullmatch(unit.spelling, squeezed(text))), None)
 
 
@@ -68,7 +69,7 @@ def unit_in(name: str, units: Units) -> Unit | None:
     """The unit that a name ends in, as `length_km`, `TimeMin` and `speed (m/s)` do."""
     words = words_of(re.sub("(?i)speed(?:limit)?", " ", name))
     for first in range(len(words)):
-        if unit := parse_unit("".join(words[first:]), units):
+        if unit := spelled("".join(words[first:]), units):
             return unit
     return None
 

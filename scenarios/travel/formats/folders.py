@@ -12,7 +12,7 @@ from ..access import names_cars
 from ..cut_names import restore_cut_names
 from ..faults import Unusable
 from ..file_columns import lower_text, with_header
-from ..units import LENGTHS, SPEEDS, parse_unit, unit_in
+from ..units import LENGTHS, SPEEDS, spelled, unit_in
 from .parsed import Graph, crs_beside
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".xlsx"}
@@ -60,7 +60,7 @@ def _with_units(edges: pd.DataFrame, config: pd.DataFrame, file: str) -> pd.Data
         if not (name := find_column(config, setting)):
             continue
         text = str(config[name].dropna().iloc[0])
-        if not (unit := parse_unit(text, units)):
+        if not (unit := spelled(text, units)):
             known = ", ".join(unit.name for unit in units)
             raise Unusable(f"{file} gives {name} the unit {text!r}. Write one of {known}.")
         bare = [name for name in matching(edges.columns, pattern) if not unit_in(name, units)]
