@@ -1,68 +1,75 @@
-"""A large batch as several small ones, for policies whose work grows with its square."""
+"""Split a large batch into regions, for policies whose work grows with the square of its size."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from .batch import OUT_OF_REACH_S, Batch, Floats, Indices, Pairs
+from .batch import OUT_OF_REACH_S, Batch, Floats, Hedge, Indices, Pairs
 from .myopic import greedy
 
-# A region of this many pairs is still some thousand cars wide, so that its borders matter little.
+# Rider-driver pairs in a region. That is still about a thousand cars, so borders matter little.
 _PAIRS = 150_000
+
+NO_RIDER_IN_REACH = "no waiting rider had a driver within reach"
+
+RegionOf = Callable[[Floats], Indices]
+"""Gives the number of each place's region."""
 
 
 def by_region(batch: Batch, policy: Callable[[Batch], Pairs]) -> Pairs:
     """The policy's answers in parts of the city. Each part is solved on its own.
 
-    A driver goes with the rider whom `greedy` would give them, so no border strands a rider.
+    A driver joins the region of the rider whom `greedy` would give them. So every rider whom
+    `greedy` serves has a driver in their own region.
     """
     riders, drivers = greedy(batch)
     served = batch.pickups_s(riders, drivers) < OUT_OF_REACH_S
     riders, drivers = riders[served], drivers[served]
     count = int(np.ceil((len(riders) * len(batch.drivers) / _PAIRS) ** 0.5))
-    region_of = _divided(batch.riders[riders], max(count, 1))
-    of_riders, of_drivers = region_of(batch.riders[riders]), region_of(batch.drivers)
-    of_drivers[drivers] = of_riders
-    pairs, hedges = [(riders[:0], drivers[:0])], set()
-    for region in np.unique(of_riders).tolist():
-        own, cars = riders[of_riders == region], np.flatnonzero(of_drivers == region)
-        part = _part(batch, own, cars, lambda places, r=region: region_of(places) == r)  # type: ignore[misc]
+    region_of = _split(batch.riders[riders], max(count, 1))
+    rider_regions, driver_regions = region_of(batch.riders[riders]), region_of(batch.drivers)
+    driver_regions[drivers] = rider_regions
+    driver_of = np.full(len(batch.riders), -1)
+    parts = []
+    for region in np.unique(rider_regions).tolist():
+        part_riders = riders[rider_regions == region]
+        part_drivers = np.flatnonzero(driver_regions == region)
+        part = batch.subset(part_riders, part_drivers)
+        part.expected = partial(_expected_in_region, batch, region_of, region)
+        part.due_in_s = None  # These times are those of the whole city's forecast.
+        part.least_s = None  # A region is small enough for a matrix of all its pairs.
         rows, columns = policy(part)
-        pairs.append((own[rows], cars[columns]))
-        hedges.add(part.hedge)
-    batch.hedge = hedges.pop() if len(hedges) == 1 else "thinned" if hedges else "fallback"
-    rows, columns = (np.concatenate(each) for each in zip(*pairs, strict=True))
-    return rows[order := rows.argsort()], columns[order]
+        driver_of[part_riders[rows]] = part_drivers[columns]
+        parts.append((part.hedge, part.fallback_reason))
+    _record_hedge(batch, parts)
+    matched = np.flatnonzero(driver_of >= 0)
+    return matched, driver_of[matched]
 
 
-def _divided(places: Floats, count: int) -> Callable[[Floats], Indices]:
-    """What gives any place one of `count` rectangles, each of which holds as many of these."""
+def _split(places: Floats, count: int) -> RegionOf:
+    """Cut the plane into `count` rectangles that hold equal shares of these places."""
     if count == 1 or len(places) < count:
         return lambda others: np.zeros(len(others), np.intp)
-    axis, first = int(places[:, :2].std(axis=0).argmax()), count // 2
-    cut = float(np.quantile(places[:, axis], first / count))
-    low = _divided(places[places[:, axis] <= cut], first)
-    high = _divided(places[places[:, axis] > cut], count - first)
-    return lambda others: np.where(others[:, axis] <= cut, low(others), first + high(others))
+    axis = int(places[:, :2].std(axis=0).argmax())
+    low_count = count // 2
+    cut = float(np.quantile(places[:, axis], low_count / count))
+    low = _split(places[places[:, axis] <= cut], low_count)
+    high = _split(places[places[:, axis] > cut], count - low_count)
+    return lambda others: np.where(others[:, axis] <= cut, low(others), low_count + high(others))
 
 
-def _part(
-    batch: Batch, riders: Indices, drivers: Indices, holds: Callable[[Floats], np.ndarray]
-) -> Batch:
-    def expected(horizon_s: float) -> Sequence[Floats]:
-        return [places[holds(places)] for places in batch.expected(horizon_s)]
+def _expected_in_region(
+    batch: Batch, region_of: RegionOf, region: int, horizon_s: float
+) -> Sequence[Floats]:
+    return [places[region_of(places) == region] for places in batch.expected(horizon_s)]
 
-    part = replace(
-        batch,
-        riders=batch.riders[riders],
-        drivers=batch.drivers[drivers],
-        waited_s=batch.waited_s[riders],
-        ready_s=batch.ready_s[drivers],
-        expected=expected,
-        due_in_s=None,
-        least_s=None,
-    )
-    if batch.needs or len(batch.barred[0]):
-        part.pickup_s = batch.pickups_s(riders[:, None], drivers)
-    return part
+
+def _record_hedge(batch: Batch, parts: list[tuple[Hedge | None, str | None]]) -> None:
+    """Log what the regions did, given each one's hedge and its reason for falling back."""
+    if not parts:
+        batch.fall_back(NO_RIDER_IN_REACH)
+    elif len({hedge for hedge, _ in parts}) == 1:
+        batch.hedge, batch.fallback_reason = parts[0]
+    else:
+        batch.hedge = "thinned"

@@ -11,7 +11,7 @@ import numpy as np
 from .batch import OUT_OF_REACH_S, Batch, Floats, Forecast, Indices, Pairs
 from .matching import Graph, uses
 from .myopic import convex, greedy
-from .regions import by_region
+from .regions import NO_RIDER_IN_REACH, by_region
 from .two_stage import budget, explicit
 from .two_stage.descent import descend
 from .two_stage.problem import OBJECTIVES, Answer, Problem
@@ -94,7 +94,7 @@ def _hedge(
     With `pooled`, the scenarios become one universe with a budget. It sets `batch.hedge` and
     `batch.guarantee`, which go into the log.
     """
-    batch.hedge, batch.guarantee = "fallback", None
+    batch.guarantee, batch.fallback_reason = None, None
     if batch.is_sparse and len(batch.riders) * len(batch.drivers) > _WHOLE_UP_TO:
         return by_region(
             batch,
@@ -107,7 +107,9 @@ def _hedge(
         forecast = batch.forecast
     else:
         forecast = Forecast(batch, batch.expected(ahead * batch.interval_s))
-    if not (len(riders) and spare and len(forecast.universe)):
+    reason = _why_not_hedge(len(riders), spare, forecast)
+    if reason is not None:
+        batch.fall_back(reason)
         return myopic(batch)
     now = batch.pickup_s if len(riders) == len(batch.riders) else batch.pickup_s[riders]
     first = _with_time_waited(now, batch.waited_s[riders]) if waited else now
@@ -123,12 +125,22 @@ def _hedge(
     )
     plan, _, guarantee = method(problem)
     if (now[problem.riders, plan.drivers] >= OUT_OF_REACH_S).any():
-        return myopic(batch)  # No forecast is worth leaving a rider who could be served.
+        batch.fall_back("holding drivers back would have left a rider without one in reach")
+        return myopic(batch)
     thinned = spare < (forecast.k if pooled else max(map(len, forecast.scenarios)))
     batch.hedge = "thinned" if thinned else "full"
     if not (thinned or waited) and (guarantee == explicit.OPTIMAL or _is_metric(batch)):
         batch.guarantee = guarantee
     return riders, plan.drivers
+
+
+def _why_not_hedge(riders: int, spare: int, forecast: Forecast) -> str | None:
+    """The reason why a batch has no two-stage problem, if it has none."""
+    if not len(forecast.universe):
+        return "the forecast had no riders for the next batch. Add earlier days to the trips"
+    if not spare:
+        return "there were no spare drivers to hold back. Try more --drivers"
+    return None if riders else NO_RIDER_IN_REACH
 
 
 def _with_time_waited(pickup_s: Floats, waited_s: Floats) -> Floats:

@@ -58,11 +58,21 @@ def test_short_of_spare_drivers_the_forecast_is_thinned(policy):
 
 
 @pytest.mark.parametrize("policy", ROBUST)
-@pytest.mark.parametrize("sizes", [(6, 6, 3), (9, 4, 3), (4, 9, 0), (0, 4, 3), (4, 0, 3)])
-def test_with_nothing_to_hedge_the_matching_is_myopic(policy, sizes):
+@pytest.mark.parametrize(
+    ("sizes", "reason"),
+    [
+        ((6, 6, 3), "no spare"),
+        ((9, 4, 3), "no spare"),
+        ((4, 9, 0), "forecast"),
+        ((0, 4, 3), "no waiting rider"),
+        ((4, 0, 3), "no spare"),
+    ],
+)
+def test_with_nothing_to_hedge_the_matching_is_myopic(policy, sizes, reason):
     batch = town(1, *sizes)
     assert np.array_equal(policy(batch), linear_sum_assignment(batch.pickup_s))
     assert (batch.hedge, batch.guarantee) == ("fallback", None)
+    assert reason in batch.fallback_reason
 
 
 @pytest.mark.parametrize("policy", ROBUST)
