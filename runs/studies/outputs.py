@@ -36,14 +36,16 @@ class Study:
     settings: dict[str, Any]
     notes: list[str]
     """What was derived or assumed, and any optimum that is not proven."""
+    verdict: str = ""
+    """Whether the paper's algorithm beats greedy on these trips, in words."""
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(as_text(self))}</pre>"
 
 
 def store(result: Study, files: list[str], *, synthetic: bool) -> None:
-    """Write `OUTPUTS`. `files` are those of the trips."""
-    record = {"trips": files, "notes": result.notes, **result.settings}
+    """Write `OUTPUTS` into the study's folder. `files` are the paths of the trips."""
+    record = {"trips": files, "verdict": result.verdict, "notes": result.notes, **result.settings}
     write_atomically(result.folder / "study.toml", tomli_w.dumps(record))
     for name in "samples", "windows", "summary":
         write_atomically(result.folder / f"{name}.csv", getattr(result, name).to_csv(index=False))
@@ -51,23 +53,24 @@ def store(result: Study, files: list[str], *, synthetic: bool) -> None:
 
 
 def as_text(result: Study) -> str:
-    """Each ratio with its interval, beside the paper's."""
-    count, samples = result.windows["start"].nunique(), result.settings["samples"]
-    heading = f"Ratios; windows: {count}, samples of each: {samples}"
-    lines = [f"\n{heading:<47}mean   95% interval   paper"]
-    for group, rows in result.summary.groupby("group", sort=False):
-        lines.append(str(group))
-        for label, row in zip(_labels(rows), rows.to_dict("records"), strict=True):
-            interval = "-" if pd.isna(row["low"]) else f"{row['low']:.3f} to {row['high']:.3f}"
-            paper = "" if pd.isna(row["paper"]) else f"{row['paper']:.2f}"
-            lines.append(f"  {label:<44}{row['mean']:5.3f}  {interval:^14}  {paper:>5}".rstrip())
-    return "\n".join([*lines, f"\nResults are in {result.folder}"])
+    """The verdict, and where to find the tables."""
+    windows, samples = result.windows["start"].nunique(), result.settings["samples"]
+    return (
+        f"\nWindows: {windows}. Samples of each: {samples}. Results are in {result.folder}\n"
+        "There, summary.csv and study.png show every ratio beside the paper's.\n\n"
+        f"{result.verdict}"
+    )
 
 
 def as_json_text(result: Study) -> str:
     """Strict JSON, with null for an interval or a figure that does not exist."""
     tables = {"summary": result.summary, "windows": result.windows.astype({"start": str})}
-    fields = {"folder": str(result.folder), "settings": result.settings, "notes": result.notes}
+    fields = {
+        "folder": str(result.folder),
+        "settings": result.settings,
+        "notes": result.notes,
+        "verdict": result.verdict,
+    }
     records = {name: json.loads(table.to_json(orient="records")) for name, table in tables.items()}
     return json.dumps(fields | records, indent=1, allow_nan=False)
 
@@ -104,7 +107,8 @@ def _title(samples: pd.DataFrame, synthetic: bool) -> str:
         f"{kind} study of {'the synthetic city' if synthetic else 'recorded trips'}, {when}\n"
         f"Windows: {samples['start'].nunique()}. Samples of each: {samples['sample'].nunique()}."
     )
-    if "optimum_gap" in samples and (unproven := (samples["optimum_gap"] > 0).sum()):
+    unproven = (samples["optimum_gap"] > 0).sum() if "optimum_gap" in samples else 0
+    if unproven:
         title += f" Optima not proven: {unproven} of {len(samples)}."
     return title
 

@@ -14,17 +14,11 @@ from ..experiment.run import own_source
 from ..results.folder import claim_folder, write_atomically
 from ..settings.errors import SettingsError
 from ..settings.study import StudySettings
+from .draws import draw
 from .outputs import OUTPUTS, Study, store
-from .protocols import (
-    by_window,
-    draw,
-    many_stages,
-    overall,
-    ratios_of,
-    sample_notes,
-    two_stages,
-    with_ratios,
-)
+from .protocols import many_stages, two_stages
+from .ratios import by_window, overall, ratios_of, sample_notes, with_ratios
+from .verdict import verdict
 from .windows import Window, read_windows, window_notes
 
 # A study resumes from a file of its own, as people open and save the CSV files in spreadsheets.
@@ -60,21 +54,23 @@ def _study(trips: Trips, out: str | Path | None, settings: dict[str, Any]) -> St
     name = f"study-{'synthetic' if trips is None else 'trips'}-{identity[:8]}"
     folder = Path("results", name) if out is None else Path(out).expanduser()
     outputs = (*OUTPUTS, _FINISHED)
-    with claim_folder(folder, kind="study", identity=identity + _code(), outputs=outputs):
+    with claim_folder(folder, kind="study", identity=identity + _source_hash(), outputs=outputs):
         for note in notes:
             say(note)
         samples = _measure(windows, chosen, folder / _FINISHED)
-        for note in (caveats := sample_notes(samples, chosen)):
+        caveats = sample_notes(samples, chosen)
+        for note in caveats:
             say(note)
         table = by_window(samples, ratios_of(chosen))
         summary = overall(table, samples, ratios_of(chosen))
-        result = Study(folder, summary, table, samples, plain, notes + caveats)
+        words = verdict(samples, summary, synthetic=trips is None)
+        result = Study(folder, summary, table, samples, plain, notes + caveats, words)
         store(result, [str(file) for file in data.files], synthetic=trips is None)
     return result
 
 
-def _code() -> str:
-    """Stored samples are reused only by the code that made them."""
+def _source_hash() -> str:
+    """A hash of the source, so that stored samples are reused only by the code that made them."""
     files = sorted(Path(__file__).parent.glob("*.py"))
     return digest(own_source(), *(file.read_bytes() for file in files))
 

@@ -20,8 +20,8 @@ from ..settings.study import StudySettings
 VACANT_TAXIS, TRIP_ENDS = "vacant taxis", "recent trip ends"
 RECENT = pd.Timedelta(minutes=5)
 # Trip ends are looked for this far back at most, among trips that began up to an hour before that.
-_LONG_AGO = pd.Timedelta(hours=1)
-_LEAD_IN = 2 * _LONG_AGO
+_OLDEST_TRIP_END = pd.Timedelta(hours=1)
+_LEAD_IN = 2 * _OLDEST_TRIP_END
 _HOUR = pd.Timedelta(hours=1)
 _GRID = pd.Timedelta(minutes=5)
 # Like the paper, which keeps to 09:00–21:00, leave out the hours far below the day's peak.
@@ -44,11 +44,12 @@ class Window:
 
 
 def read_windows(data: TripData, settings: StudySettings, notes: list[str]) -> list[Window]:
-    """The windows that can be studied. One that the user named must be."""
-    starts, length = _choose_starts(data, settings, notes), _span(settings)
+    """The windows that can be studied. It is an error if one that the user named cannot."""
+    starts = _choose_starts(data, settings, notes)
+    length = _window_length(settings)
     lags = {start: history_lags(data.hourly, (start, start + length)) for start in starts}
-    for start in starts:
-        if starts[start] and not lags[start]:
+    for start, named in starts.items():
+        if named and not lags[start]:
             raise _no_history(f"{start:%Y-%m-%d %H:%M}", data.hourly)
     earlier = [start - pd.Timedelta(days=lag) for start in starts for lag in lags[start]]
     trips = data.between(
@@ -64,7 +65,8 @@ def read_windows(data: TripData, settings: StudySettings, notes: list[str]) -> l
     windows, faults = [], []
     for start, named in starts.items():
         window = _window(data, trips, travel, start, lags[start], settings)
-        if (fault := _fault(window, settings)) is None:
+        fault = _why_unusable(window, settings)
+        if fault is None:
             windows.append(window)
         elif named:
             raise SettingsError(fault)
@@ -83,20 +85,22 @@ def read_windows(data: TripData, settings: StudySettings, notes: list[str]) -> l
 
 
 def window_notes(windows: list[Window], settings: StudySettings) -> list[str]:
-    """What was derived for the windows, and their weak spots."""
+    """Notes on what was derived for the windows, and on what weakens their intervals."""
     lags = Counter(" and ".join(map(str, window.history)) for window in windows)
-    notes = [
-        f"Scenarios come from {days} day{'' if days == '1' else 's'} earlier"
-        f"{'' if len(lags) == 1 else f' in {count} of {len(windows)} windows'}."
-        for days, count in lags.items()
-    ]
+    notes = []
+    for days, count in lags.items():
+        unit = "day" if days == "1" else "days"
+        scope = f" in {count} of {len(windows)} windows" if len(lags) > 1 else ""
+        notes.append(f"Scenarios come from {days} {unit} earlier{scope}.")
     whose = "first-stage rider" if settings.two_stage else "rider, and they do not come back"
     notes.append(f"Drivers are drawn from {windows[0].source}: {settings.fleet_ratio:g} a {whose}.")
     sizes = [fmean(map(len, window.riders)) for window in windows]
     notes.append(f"A stage has {fmean(sizes):.0f} riders on average; the paper's have 111.")
     if 0 < settings.riders < max(sizes):
         notes.append(f"Stages are thinned to about {settings.riders} riders. --riders changes it.")
-    if any(later.start - window.start < _span(settings) for window, later in pairwise(windows)):
+    if any(
+        later.start - window.start < _window_length(settings) for window, later in pairwise(windows)
+    ):
         notes.append("Some windows overlap and share riders, so the intervals are too narrow.")
     if len(windows) == 1:
         notes.append("One window gives no overall interval. Add more with --start or --windows.")
@@ -126,7 +130,7 @@ def _window(
     first, last = _rows_at(trips, pd.DatetimeIndex([start - _LEAD_IN, start]))
     before = Requests.of(trips.iloc[first:last], start, travel)
     ago_s = -before.ends_s(travel)
-    ended = np.flatnonzero((ago_s >= 0) & (ago_s <= _LONG_AGO.total_seconds()))
+    ended = np.flatnonzero((ago_s >= 0) & (ago_s <= _OLDEST_TRIP_END.total_seconds()))
     ended = ended[np.argsort(ago_s[ended], kind="stable")]
     recent = int((ago_s[ended] <= RECENT.total_seconds()).sum())
     return Window(start, riders, history, before.destinations[ended], recent, TRIP_ENDS)
@@ -136,8 +140,8 @@ def _rows_at(trips: pd.DataFrame, times: pd.DatetimeIndex) -> np.ndarray:
     return np.searchsorted(trips["requested_at"].to_numpy(), times.to_numpy())
 
 
-def _fault(window: Window, settings: StudySettings) -> str | None:
-    """Why a window would compare nothing, if it would."""
+def _why_unusable(window: Window, settings: StudySettings) -> str | None:
+    """Why a window cannot be studied, or None if it can."""
     where = f"The window from {window.start:%Y-%m-%d %H:%M}"
     later = range(1, min(settings.stages))
     forecast = any(len(day[stage]) for day in window.history.values() for stage in later)
@@ -171,7 +175,7 @@ def _choose_starts(
     return dict(sorted(starts.items()))
 
 
-def _span(settings: StudySettings) -> pd.Timedelta:
+def _window_length(settings: StudySettings) -> pd.Timedelta:
     """How long a window lasts."""
     return pd.Timedelta(seconds=settings.batch * max(settings.stages))
 
@@ -197,13 +201,15 @@ def _spread_over(
     busy = (today >= _MIN_SHARE_OF_PEAK * today[history > 0].max()).to_numpy()
     good = hours[busy & (history == history[busy].max())]
 
-    grid = pd.date_range(day, day + 24 * _HOUR, freq=_span(settings).ceil(_GRID), inclusive="left")
+    grid = pd.date_range(
+        day, day + 24 * _HOUR, freq=_window_length(settings).ceil(_GRID), inclusive="left"
+    )
     grid = grid[grid.floor("h").isin(good)]
     if grid.empty:
         return [good[0]]
     # Drivers come from trips that began earlier, which the data's first half hour lacks.
     active = hourly.index[hourly > 0]
-    before, after = grid - _HOUR / 2, grid + _span(settings) - pd.Timedelta(microseconds=1)
+    before, after = grid - _HOUR / 2, grid + _window_length(settings) - pd.Timedelta(microseconds=1)
     inside = before.floor("h").isin(active) & after.floor("h").isin(active)
     grid = grid[inside] if inside.any() else grid
     count = min(settings.windows, len(grid))

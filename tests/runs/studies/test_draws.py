@@ -6,7 +6,7 @@ import pytest
 
 from hailsim.runs import SettingsError
 from hailsim.runs.settings.study import StudySettings
-from hailsim.runs.studies.protocols import draw
+from hailsim.runs.studies.draws import draw
 from hailsim.runs.studies.windows import Window
 
 

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 
 from hailsim.policies import solve
 from hailsim.runs.studies import protocols
-from hailsim.runs.studies.protocols import Draw, many_stages, two_stages
+from hailsim.runs.studies.draws import Draw
+from hailsim.runs.studies.protocols import many_stages, two_stages
 
 
 def on_a_line(*positions):

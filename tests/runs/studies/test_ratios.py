@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from hailsim.runs.studies.protocols import Ratio, by_window, overall, with_ratios
+from hailsim.runs.studies.ratios import Ratio, by_window, overall, with_ratios
 
 RATIOS = (Ratio("r", "group", "label", "a", "b", {2: 1.35}),)
 

@@ -86,7 +86,7 @@ def test_other_settings_set_the_earlier_results_aside(trips, tmp_path):
     assert list(kept["greedy_in_m"]) == pytest.approx(list(first.samples["greedy_in_m"]))
 
 
-def test_many_stages_from_the_command_line(trips, tmp_path):
+def test_many_stages_from_the_command_line(trips, tmp_path, monkeypatch):
     trips.to_parquet(tmp_path / "trips.parquet")
     flags = ["--stages", "3,5", "--start", "09:00", "--samples", "2", "--riders", "5", "--out"]
     command = ["study", str(tmp_path / "trips.parquet"), *flags, str(tmp_path / "out")]
@@ -97,8 +97,11 @@ def test_many_stages_from_the_command_line(trips, tmp_path):
     ]
     rows = {(row["ratio"], row["stages"]): row for row in result["summary"]}
     assert (rows["longest_tsrmb", 5]["paper"], rows["mean_tsrmb", 3]["low"]) == (1.13, None)
+    monkeypatch.setattr(outputs, "draw_figure", lambda *_, **__: b"")  # It was drawn above.
     as_text = CliRunner().invoke(main, command, catch_exceptions=False)
-    assert f"{rows['mean_tsrmb', 5]['mean']:.3f}" in as_text.stdout
+    assert as_text.stdout.endswith(result["verdict"] + "\n")
+    words = " ".join(result["verdict"].split())
+    assert f"that is {rows['bottleneck_tsrmb', 5]['mean']:.2f} here, and 1.13 in" in words
     assert "2 of 2 windows are stored" in as_text.stderr
 
 
@@ -107,6 +110,7 @@ def test_with_no_trips_it_says_that_the_city_is_synthetic(tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     result = study(windows=1, samples=1, riders=5)
     assert "synthetic" in result.notes[0]
+    assert result.verdict.startswith("In the synthetic city")
     assert result.folder.match("results/study-synthetic-*")
 
 
