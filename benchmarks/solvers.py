@@ -2,6 +2,7 @@
 
 python benchmarks/solvers.py instances FOLDER --methods greedy,tsrmb,descent,exact
 python benchmarks/solvers.py instances FOLDER --methods ip --cap 120
+python benchmarks/solvers.py lotteries FOLDER
 python benchmarks/solvers.py release FOLDER
 python benchmarks/solvers.py draw $HAILSIM_DATA --out DRAWN --count 24 --scenarios 2
 python benchmarks/solvers.py release DRAWN --time-limit 20
@@ -78,6 +79,23 @@ def instances(folder: Path, methods: list[str], cap_s: int | None) -> None:
     )
     print("\nCosts and bounds are shares of the optimum. A run ended by the cap has neither.")
     print(summary.round(4).to_string())
+
+
+def lotteries(folder: Path) -> None:
+    """What a lottery saves against the best single decision, and how much more one might."""
+    rows = {}
+    for name, optimum in pd.read_csv(folder / "optima.csv", index_col=0)["optimum"].items():
+        solution = solve(folder / f"{name}.json", oblivious=True)
+        lottery = solution.lottery
+        rows[name] = (
+            lottery.cost / optimum,
+            lottery.lower_bound / optimum,
+            lottery.gap,
+            solution.cpu_s,
+        )
+    table = pd.DataFrame(rows.values(), list(rows), ["cost", "bound", "gap", "cpu_s"])
+    print("Costs and bounds are shares of the best single decision's cost.")
+    print(pd.concat([table, table.agg(["min", "mean", "median", "max"])]).round(4).to_string())
 
 
 def side_by_side(folder: Path, commit: str, limit_s: float | None) -> None:
@@ -248,7 +266,9 @@ def batches(data: Path, every: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("what", choices=["instances", "release", "draw", "hour", "batches"])
+    parser.add_argument(
+        "what", choices=["instances", "lotteries", "release", "draw", "hour", "batches"]
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--methods", default="greedy,tsrmb,descent,exact")
     parser.add_argument("--cap", type=int, help="seconds of CPU for each instance")
@@ -266,6 +286,8 @@ if __name__ == "__main__":
     args = parser.parse_args()
     if args.what == "release":
         side_by_side(args.folder, args.commit, args.time_limit)
+    elif args.what == "lotteries":
+        lotteries(args.folder)
     elif args.what == "draw":
         draw(args.folder, args.out, args.count, args.scenarios, args.seed)
     elif args.what == "hour":

@@ -39,6 +39,7 @@ def solve(
     objective: str = "tsrmb",
     *,
     time_limit: float | str | None = None,
+    oblivious: bool = False,
 ) -> Solution:
     """Solve a JSON file, a dict with the same keys, or an `Instance`.
 
@@ -48,7 +49,14 @@ def solve(
         seconds = parse_seconds(time_limit) if isinstance(time_limit, str) else time_limit
     except ValueError as error:
         raise InstanceError(f"The time limit '{time_limit}' cannot be used: {error}.") from None
-    return policies.solve(read_instance(instance), method, objective, time_limit=seconds)
+    return policies.solve(
+        read_instance(instance), method, objective, time_limit=seconds, oblivious=oblivious
+    )
+
+
+def format_cost(cost: float) -> str:
+    """A cost for a sentence or a title: four digits, or the whole number if it has more."""
+    return f"{cost:,.0f}" if cost >= 1000 else f"{cost:.4g}"
 
 
 def read_instance(source: Source) -> Instance:

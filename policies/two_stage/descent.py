@@ -31,16 +31,20 @@ class ScenarioTerms(NamedTuple):
     weight: float = 0.0
 
 
-def descend(problem: Problem, *, steps: int = 72) -> Answer:
-    """Improve on greedy and the one-scenario optima, in at most `steps` subgradient steps."""
+def descend(problem: Problem, *, steps: int = 72, start: Indices | None = None) -> Answer:
+    """Improve on greedy, the one-scenario optima and `start`, in at most `steps` price steps."""
     alone, bound = solve_each_scenario(problem)
-    best = cheapest(map(problem.plan, [problem.greedy_drivers, *alone]))
+    starts = [problem.greedy_drivers, *alone]
+    if start is not None:
+        starts.append(start)
+    best = cheapest(map(problem.plan, starts))
     if is_at_most(best.cost, bound):
         return Answer(best, bound)
-    if problem.objective.expected:
-        return Answer(_descend_expected(problem, best, steps), bound)
     if problem.objective.second == "total":
-        return _descend_totals(problem, best, bound, steps)
+        search = _descend_expected_total if problem.objective.expected else _descend_worst_total
+        return search(problem, best, bound, steps)
+    if problem.objective.expected:
+        return Answer(_descend_expected_bottleneck(problem, best, steps), bound)
 
     def probe(limit: float, cost: float) -> tuple[float, Plan | None]:
         nonlocal steps
@@ -73,7 +77,7 @@ def _relax(
     return bound, best, used
 
 
-def _descend_expected(problem: Problem, best: Plan, steps: int) -> Plan:
+def _descend_expected_bottleneck(problem: Problem, best: Plan, steps: int) -> Plan:
     """Search under the expected bottleneck, where each scenario has a threshold of its own.
 
     The thresholds lie between the bottlenecks of each scenario's optimum and of the best plan.
@@ -91,7 +95,15 @@ def _descend_expected(problem: Problem, best: Plan, steps: int) -> Plan:
     return best
 
 
-def _descend_totals(problem: Problem, best: Plan, bound: float, steps: int) -> Answer:
+def _descend_expected_total(problem: Problem, best: Plan, bound: float, steps: int) -> Answer:
+    """Search under the expected total, where each scenario's edges count by its probability."""
+    pairs = zip(problem.scenarios, problem.probabilities.tolist(), strict=True)
+    terms = [ScenarioTerms(rows, weight=probability) for rows, probability in pairs]
+    least, plan, _ = _relax(problem, terms, best.cost, steps, 0)
+    return Answer(cheapest([best, plan]), max(bound, least))
+
+
+def _descend_worst_total(problem: Problem, best: Plan, bound: float, steps: int) -> Answer:
     """Search under the worst scenario's total.
 
     Any weighted mean of the scenarios' totals is a lower bound on the worst. Each round moves

@@ -69,6 +69,11 @@ def is_at_most(cost: float, bound: float) -> bool:
     return cost <= bound * (1 + 1e-9)
 
 
+def is_proven(cost: float, bound: float) -> bool:
+    """Whether a lower bound proves a cost optimal, as closely as HiGHS can prove anything."""
+    return cost <= bound * (1 + 1e-7)
+
+
 class Problem:
     """Riders are rows of one graph: first those of the first stage, then the universe.
 
@@ -129,6 +134,13 @@ class Problem:
         other.scenarios, other.k = tuple(scenarios), k
         other.probabilities = uniform(len(scenarios))
         other.objective = self.objective._replace(expected=False)
+        return other
+
+    def with_probabilities(self, probabilities: Floats) -> Self:
+        """A copy whose second stage is the expected cost under these probabilities."""
+        other = self.with_scenarios(self.scenarios)
+        other.probabilities = probabilities
+        other.objective = self.objective._replace(expected=True)
         return other
 
     def between(self, rows: Indices, columns: Indices) -> Floats:

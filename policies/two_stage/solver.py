@@ -11,8 +11,9 @@ from .descent import descend
 from .evaluation import Evaluation, assess, bound_worst_case
 from .exact import exact, integer_program
 from .instance import Instance, InstanceError
+from .oblivious import Lottery, find_lottery, with_listed_scenarios
 from .one_scenario import one_scenario, solve_each_scenario
-from .problem import Answer, Plan, Problem, cheapest, is_at_most
+from .problem import Answer, Plan, Problem, cheapest, is_at_most, is_proven
 from .program import Deadline
 
 
@@ -31,6 +32,8 @@ class Solution:
     """What the method is proven not to exceed, or None where its conditions fail."""
     cpu_s: float
     """The method's own time, without compiling or the final evaluation."""
+    lottery: Lottery | None = None
+    """With `oblivious`, a lottery over decisions. `cpu_s` then includes its time."""
 
     @property
     def cost(self) -> float:
@@ -53,6 +56,7 @@ def solve(
     *,
     time_limit: float | None = None,
     opt2: float | None = None,
+    oblivious: bool = False,
 ) -> Solution:
     """Choose the first-stage drivers.
 
@@ -60,6 +64,9 @@ def solve(
     tsrbb, tssmb or tsrm. After `time_limit` seconds, exact and ip return their best so far; the
     other methods stop on counted work. printed needs `opt2`, the second-stage cost of an optimal
     decision, and gets it from exact unless it is given.
+
+    With `oblivious`, the solution also has a `lottery`: decisions to draw from at random, against
+    an adversary who picks the scenario without seeing the draw. exact and ip prove it optimal.
     """
     if method not in METHODS:
         raise InstanceError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
@@ -68,6 +75,8 @@ def solve(
     if opt2 is not None and (method != "printed" or not opt2 >= 0):
         raise InstanceError("opt2 is for the method printed, and must be 0 or more.")
     problem = Problem.of(instance, objective)
+    # This comes first, so that an unsuitable instance is refused before a long solve.
+    game = with_listed_scenarios(problem) if oblivious else None
     kernels()  # Compile before the time is measured.
     started, deadline = process_time(), Deadline(time_limit)
     if opt2 is None:
@@ -82,11 +91,16 @@ def solve(
     else:
         worst = evaluation.worst_riders + problem.graph.split
         bound = max(bound, one_scenario(problem, worst).cost)
-    optimal = evaluation.cost <= bound * (1 + 1e-7)  # HiGHS proves no more than this.
+    optimal = is_proven(evaluation.cost, bound)
     if proving and optimal:
         guarantee = explicit.OPTIMAL
     elif guarantee not in (None, explicit.OPTIMAL) and not instance.metric:
         guarantee = None
+    lottery = None
+    if game is not None:
+        started = process_time()
+        lottery = find_lottery(game, plan.drivers, bound, deadline if proving else None)
+        cpu_s += process_time() - started
     return Solution(
         method=method,
         objective=objective,
@@ -95,6 +109,7 @@ def solve(
         lower_bound=evaluation.cost if optimal else float(bound),
         guarantee=guarantee,
         cpu_s=cpu_s,
+        lottery=lottery,
     )
 
 
@@ -115,7 +130,7 @@ def _printed(problem: Problem, deadline: Deadline, opt2: float | None = None) ->
         return Answer(explicit.as_printed(problem, opt2).plan)
     best, bound, _ = exact(problem, deadline)
     plan, _, guarantee = explicit.as_printed(problem, best.second)
-    return Answer(plan, bound, guarantee if best.cost <= bound * (1 + 1e-7) else None)
+    return Answer(plan, bound, guarantee if is_proven(best.cost, bound) else None)
 
 
 def _grid(problem: Problem, _deadline: Deadline) -> Answer:

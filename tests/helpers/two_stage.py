@@ -60,12 +60,18 @@ def best_matching(costs, combine):
     return combine(costs[np.arange(rows), _choices(columns, rows)], axis=1).min()
 
 
+def _bottlenecks(costs, groups):
+    """The bottleneck of each group of rows, from all matchings at once."""
+    matchings = _choices(costs.shape[1], groups.shape[1])
+    return costs[groups[:, None, :], matchings].max(axis=2).min(axis=1)
+
+
 def second_stage(instance, taken, objective="tsrmb"):
     spare = np.delete(instance.universe_costs, list(taken), axis=1)
-    scenarios = instance.scenarios
-    if instance.k is not None:
-        scenarios = combinations(range(len(spare)), instance.k)
-    costs = [best_matching(spare[list(rows)], STAGES[objective][1]) for rows in scenarios]
+    if instance.k:
+        groups = np.array(list(combinations(range(len(spare)), instance.k)))
+        return _bottlenecks(spare, groups).max()
+    costs = [best_matching(spare[rows], STAGES[objective][1]) for rows in instance.scenarios]
     return instance.probabilities @ costs if objective == "tssmb" else max(costs, default=0.0)
 
 
@@ -75,6 +81,7 @@ def true_cost(instance, assignment, objective="tsrmb"):
     return STAGES[objective][0](edges) + second_stage(instance, assignment, objective)
 
 
+@cache
 def brute_force(instance, objective="tsrmb"):
     """OPT1 and OPT2, from every set of first-stage drivers. Ties go to the least OPT2."""
     riders, drivers = instance.rider_costs.shape

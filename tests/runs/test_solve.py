@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,11 @@ from scipy.spatial.distance import cdist
 from hailsim import policies
 from hailsim.runs import read_instance, solve
 from hailsim.runs.cli.main import main
+from hailsim.runs.cli.solve_output import as_text
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "instance.json"
 POINTS = json.loads(EXAMPLE.read_text())
+TWO_SIDES = json.loads(EXAMPLE.with_name("two-sides.json").read_text())
 OPTIMUM = 800  # Both riders look west, at 300 each, which leaves a driver 500 from (1300, 400).
 DRIVERS, RIDER, LATER = [(40.75, -73.99), (40.76, -73.97)], (40.755, -73.975), (40.77, -73.96)
 
@@ -47,9 +50,55 @@ def test_json_holds_the_answer_its_bound_and_its_guarantee(answer):
     assert greedy["lower_bound"] <= OPTIMUM < greedy["cost"]
 
 
-def test_text_says_the_same(run):
-    lines = [" ".join(line.split()) for line in run(POINTS).stdout.splitlines()]
-    assert {"cost 800", "lower bound 800 (the answer is optimal)", "assignment 0 1"} <= set(lines)
+def test_json_holds_greedys_answer_too(answer):
+    beside, alone = answer(POINTS)["greedy"], answer(POINTS, "--method", "greedy")
+    assert beside.items() <= alone.items()
+    assert beside["cost"] == pytest.approx(200 + np.hypot(1300, 200))
+    assert "lottery" not in alone
+
+
+def test_text_sets_greedy_beside_the_answer(run):
+    printed = run(POINTS).stdout
+    lines = {" ".join(line.split()) for line in printed.splitlines()}
+    assert {"descent greedy", "cost 800 1515.29", "first stage 300 200"} <= lines
+    assert {"lower bound 800 (the answer is optimal)", "assignment 0 1"} <= lines
+    words = " ".join(printed.split())
+    assert "holds back 1 of the drivers whom greedy sends (driver 2)" in words
+    assert "300 now and 500 next. In all, it costs 47% less than greedy." in words
+    assert "longest pickup of the present riders, which rises from 200 to 300" in words
+    assert "lottery" not in words
+
+
+def test_text_says_when_greedy_is_as_good_or_better(run):
+    assert "Greedy sends the same drivers" in run(TWO_SIDES).stdout
+    # Without a surplus, budgeted plans for the first scenario: 2 + 20, where greedy has 1 + 10.
+    misleading = {"rider_costs": [[1, 2]], "scenario_costs": [[[0, 10]], [[20, 0]]]}
+    words = " ".join(run(misleading, "--method", "budgeted").stdout.split())
+    assert "it costs 11 more than greedy" in words
+
+
+@pytest.mark.parametrize(
+    ("greedy_at_least", "claim"), [(1400, "at least 50% less"), (500, "not known which")]
+)
+def test_text_claims_no_more_than_the_bounds_prove(greedy_at_least, claim):
+    greedy = solve(POINTS, "greedy")
+    bounded = replace(greedy.evaluation, second_stage=3000, second_stage_at_least=greedy_at_least)
+    printed = as_text(read_instance(POINTS), solve(POINTS), replace(greedy, evaluation=bounded))
+    assert f"{greedy_at_least} to 3000" in printed
+    assert claim in " ".join(printed.split())
+
+
+def test_oblivious_gives_a_lottery(run, answer):
+    now, near, far = np.hypot([500, 100, 1100], [300, 200, 200])
+    found = answer(TWO_SIDES, "--oblivious")
+    lottery = found["lottery"]
+    assert (found["cost"], lottery["cost"]) == pytest.approx((now + far, now + (near + far) / 2))
+    assert lottery["probabilities"] == pytest.approx([0.5, 0.5])
+    assert (sorted(lottery["assignments"]), lottery["optimal"]) == ([[0], [1]], True)
+    assert solve(TWO_SIDES, oblivious=True).lottery.cost == lottery["cost"]
+    words = " ".join(run(TWO_SIDES, "--oblivious").stdout.split())
+    assert "26% less than the best single decision" in words
+    assert "No lottery does better than this one decision" in run(POINTS, "--oblivious").stdout
 
 
 @pytest.mark.parametrize("objective", ["tsrmb", "tsrbb", "tssmb", "tsrm"])
