@@ -195,7 +195,7 @@ def _respond_to_duals(game: _Game, deadline: Deadline | None) -> None:
             break
         _, weights, value = _equilibrium(game.costs)
         response = game.respond(weights, deadline)
-        if is_proven(value, float(response @ weights)):  # The response does not improve the lottery.
+        if is_proven(value, float(response @ weights)):  # It does not improve the lottery.
             break
         rounds += 1
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import click
 
+_MANY_DRIVERS = 50  # Up to here, proving a lottery optimal takes seconds.
+
 
 @click.command("solve")
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
@@ -74,6 +76,13 @@ def solve_command(
         picture = Path(plot or f"results/{file.stem}-{method}.png").expanduser()
         picture_format(picture)  # A wrong name is refused before a long solve.
     instance = read_instance(file)
+    unlimited_proof = oblivious and method in ("exact", "ip") and time_limit is None
+    if unlimited_proof and instance.rider_costs.shape[1] > _MANY_DRIVERS:
+        click.echo(
+            "Proving a lottery of this size optimal may take very long. With --time-limit, you "
+            "get the best one found and its gap.",
+            err=True,
+        )
     with _stdout_to_stderr():
         solution = solve(instance, method, objective, time_limit=time_limit, oblivious=oblivious)
         greedy = solution if method == "greedy" else solve(instance, "greedy", objective)

@@ -101,6 +101,13 @@ def test_oblivious_gives_a_lottery(run, answer):
     assert "No lottery does better than this one decision" in run(POINTS, "--oblivious").stdout
 
 
+def test_a_proof_that_may_take_long_is_announced(run):
+    large = POINTS | {"drivers": POINTS["drivers"] * 10}
+    flags = "--oblivious", "--method", "exact"
+    assert "--time-limit" in run(large, *flags).stderr
+    assert run(large, *flags, "--time-limit", "1m").stderr == run(POINTS, *flags).stderr == ""
+
+
 @pytest.mark.parametrize("objective", ["tsrmb", "tsrbb", "tssmb", "tsrm"])
 def test_matrices_give_what_their_points_give(answer, objective):
     chances = {"probabilities": [0.9, 0.1]}
@@ -236,10 +243,13 @@ def test_it_works_with_nowhere_to_cache_compiled_code(tmp_path):
     for blocked in package / "matching" / "__pycache__", tmp_path / "home":
         blocked.touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
-    code = (
-        "from hailsim import policies as p;"
-        "print(p.__path__[0], p.solve(p.Instance([[1, 2]], [[[3, 9]]])).cost)"
+    # One small loop stands for all, which take ten seconds to compile. They share its decorator.
+    cached_in = [file.name for file in package.rglob("*.py") if "cache=" in file.read_text("utf-8")]
+    assert cached_in == ["compiling.py"]
+    (package / "matching" / "probe.py").write_text(
+        "from .compiling import compiled\n@compiled('int64')\ndef double(x): return 2 * x\n"
     )
+    code = "from hailsim.policies.matching import probe as p; print(p.__file__, p.double(4))"
     environment = os.environ | homes | {"PYTHONPATH": str(tmp_path), "NUMBA_OPT": "0"}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert printed.strip() == f"{package} 5.0"
+    assert printed.strip() == f"{package / 'matching' / 'probe.py'} 8"
