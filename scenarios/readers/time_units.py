@@ -4,7 +4,7 @@ import numpy as np
 
 from .files import RawTable
 from .time_columns import TimeField
-from .values import to_numbers
+from .values import Ints, to_numbers
 
 _DAY_MIN = 24 * 60
 _FEWEST_ROWS = 20
@@ -23,19 +23,27 @@ def are_minutes(time: TimeField, table: RawTable) -> bool | None:
 
     This reads the whole column: the first rows of a long file in seconds are small numbers too.
     """
-    position, rows, smallest, largest = time.column.position, 0, np.inf, -np.inf
+    by_hour, largest = np.zeros(_LAST_HHMM // 60 + 1, np.int64), 0.0
+    position = time.column.position
     for chunk in table.chunks([position]):
         numbers = to_numbers(chunk.columns[position], table.decimal)
-        numbers = numbers[~np.isnan(numbers)]
-        rows += len(numbers)
-        smallest, largest = numbers.min(initial=smallest), numbers.max(initial=largest)
+        numbers = numbers[numbers >= 0]
+        largest = numbers.max(initial=largest)
         if largest > (_LAST_HHMM if time.packed else _DAY_MIN):
             return False
+        by_hour += np.bincount((numbers // 60).astype(int), minlength=len(by_hour))
     if time.packed:
         return True  # 1435 is 14:35
-    if rows < _FEWEST_ROWS or largest <= 24:
+    if by_hour.sum() < _FEWEST_ROWS or largest <= 24:
         return False
-    # A simulation in seconds starts near zero, and seldom ends just short of 24 minutes.
-    reaches_the_night = largest > 21 * 60
-    covers_a_working_day = smallest >= 4 * 60 and largest - smallest >= 6 * 60
-    return True if reaches_the_night or covers_a_working_day else None
+    # A simulation in seconds has even demand, and seldom ends just short of 24 minutes.
+    if largest > 21 * 60 or (largest > 12 * 60 and _has_quiet_night(by_hour, largest)):
+        return True
+    return None
+
+
+def _has_quiet_night(by_hour: Ints, largest: float) -> bool:
+    """Whether 01:00 to 05:00 has under half of an even share, by more than chance explains."""
+    night = by_hour[1:5].sum()
+    expected = by_hour.sum() * 4 * 60 / largest
+    return bool(night < min(expected / 2, expected - 3 * np.sqrt(expected)))

@@ -25,6 +25,13 @@ def test_minutes_of_the_day(first, last):
     assert said(data, "minutes since midnight")
 
 
+def test_a_quiet_night_tells_minutes_from_the_seconds_of_a_simulation():
+    day = np.append([7, 131, 250], np.arange(330, 1200, 9))
+    assert np.array_equal(seconds_read(day)[0] // 60, day)
+    even = np.arange(1, 1200, 9)
+    assert np.array_equal(seconds_read(even)[0], even)
+
+
 def test_hours_and_minutes_without_a_colon():
     minutes = np.arange(5, 1440, 7)
     seconds, _ = seconds_read(minutes // 60 * 100 + minutes % 60)
