@@ -134,6 +134,8 @@ def _from_geojson(source: Source) -> Features:
 def _from_table(source: Source) -> Features:
     """Places from the first that the table has: WKT, columns of coordinates, WKB or GeoArrow."""
     table, crs = stated_crs(read_table(source.path))
+    if table.empty:
+        raise DataError(f"{source} has a header and no zones. Export it again.")
     crs = crs or _projection_beside(source)
     column_crs = _geoparquet_systems(source)
 

@@ -200,6 +200,12 @@ def _choose_id(fields: pd.DataFrame, given: str | None, used: Collection[str], s
 def _from_centroids(features: Features, ids: pd.Index, source: str) -> Zones:
     assert features.xy is not None
     usable = np.isfinite(features.xy).all(axis=1) & (ids != "")
+    stray = usable & (np.abs(features.xy) > 180).any(axis=1)
+    if features.crs is None and 0 < stray.sum() < usable.sum() / 2:
+        raise DataError(
+            f"{source}: the place of the zone '{ids[stray][0]}' is not in degrees, unlike the "
+            "others. Correct it, or remove the row if it holds totals."
+        )
     lon_lat = to_lon_lat(features.xy[usable], features.crs, source)
     means = pd.DataFrame(lon_lat[:, ::-1]).groupby(ids[usable], sort=False).mean()
     return Zones(means.index, means.to_numpy(copy=True))

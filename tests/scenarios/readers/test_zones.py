@@ -155,3 +155,16 @@ def test_names_match_however_their_spaces_and_accents_are_encoded(tmp_path):
     )
     table = pd.DataFrame({"time": ["2016-02-20 10:00:07"], "from": "São Rui", "to": "são rui"})
     assert read_trips(table, zones=path).trips == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("", "a header and no zones"),
+        ("7,40.7,-74\n8,40.8,-74\n12,40.7,-73.9\nTotal,122.2,-221.9\n", "'total'.*holds totals"),
+    ],
+)
+def test_a_table_without_zones_or_with_totals_is_explained(tmp_path, rows, message):
+    (tmp_path / "zones.csv").write_text(f"LocationID,lat,lon\n{rows}")
+    with pytest.raises(DataError, match=message):
+        read_trips(zoned(), zones=tmp_path / "zones.csv")
