@@ -121,7 +121,7 @@ print(json.dumps([time.process_time() - started, peak_mb() - imported_mb, travel
 
 
 def read(data: Path, repeats: int, commit: str) -> None:
-    """CPU time and peak memory beyond the imports, in fresh processes, in turn with a release."""
+    """The CPU time and peak memory of reading each file, side by side with a release."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         release = unpacked(commit, folder)
@@ -190,7 +190,7 @@ if __name__ == "__main__":
     reading = commands.add_parser("read")
     reading.add_argument("data", type=Path)
     reading.add_argument("--repeats", type=int, default=3)
-    reading.add_argument("--commit", default="b9cacef")
+    reading.add_argument("--commit", default="da4d26c")
     arguments = parser.parse_args()
     if arguments.command == "hour":
         hour(arguments.data, arguments.repeats)
