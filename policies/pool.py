@@ -49,7 +49,7 @@ def pool(batch: Batch, *, lengthening: float = 0.35) -> tuple[Indices, ...]:
         plan = cheapest([Options(cars, cost, without, cost < np.inf)], len(routes.counts))
         rows = np.flatnonzero(plan.column_of >= 0)
         if to_come:
-            rows = rows[plan.pays[rows].argsort(kind="stable")][
+            rows = rows[plan.row_duals[rows].argsort(kind="stable")][
                 : int(np.ceil(_SETTLED * len(rows)))
             ]
         routes.insert(routes.insertions(left[rows], plan.column_of[rows], **terms))

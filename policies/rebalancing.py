@@ -104,7 +104,7 @@ def _moves(batch: Batch, horizon_s: float) -> tuple[Indices, Floats]:
     cost -= gain[:, None] * np.exp(-drive_s / (3 * horizon_s))  # Some riders will not wait for it.
     options = Options(np.broadcast_to(cars, cost.shape), cost, np.zeros(len(cost)), cost < 0)
     moves = cheapest([options], len(batch.drivers))
-    best = np.argsort(moves.pays, kind="stable")
+    best = np.argsort(moves.row_duals, kind="stable")
     best = best[moves.column_of[best] >= 0][: int(np.ceil(_MOVING * len(batch.drivers)))]
 
     stay = (played.worth > _WORTH_STAYING * played.usual_s**2) & (batch.idle_s > _RESTLESS_S)

@@ -27,8 +27,8 @@ class _BadAnswerError(Exception):
 
 
 @dataclass(frozen=True)
-class Decider:
-    """A policy or another plug-in, with the title that errors should use."""
+class CheckedPlugin:
+    """A policy or another plug-in whose answers are checked. Errors name it by its title."""
 
     function: Callable[..., Any]
     title: str
@@ -39,35 +39,36 @@ class Decider:
     def of(cls, target: Callable[..., Any], options: dict[str, Any], title: str) -> Self:
         """A function or an object with its options, or a new instance of a class."""
         if makes_instances(target):
-            with _blaming(f"{title}, when it was made,"):
-                target, options = _called(partial(target, **options)), {}
+            with _errors_named(f"{title}, when it was made,"):
+                target, options = _call(partial(target, **options)), {}
         return cls(partial(target, **options), title, target)
 
-    def tell(self, hook: str, news: Callable[[], object]) -> None:
-        """Call a hook, if there is one. Only then is the news gathered."""
-        if method := getattr(self.listener, hook, None):
-            with _blaming(f"{self.title}, in {hook},"):
-                _called(method, news())
+    def call_hook(self, hook: str, make_argument: Callable[[], object]) -> None:
+        """Call a hook, if the plug-in has it. Only then is its argument made."""
+        method = getattr(self.listener, hook, None)
+        if method:
+            with _errors_named(f"{self.title}, in {hook},"):
+                _call(method, make_argument())
 
     def pairs(self, batch: Batch) -> tuple[Indices, ...]:
         """A policy's rider and driver indices, and any places in the routes."""
         sizes = len(batch.riders), len(batch.drivers)
-        with _blaming(f"{self.title}, in the batch at {batch.time_s:g} s,"):
-            return _answer(_called(self.function, batch), batch, *sizes)
+        with _errors_named(f"{self.title}, in the batch at {batch.time_s:g} s,"):
+            return _answer(_call(self.function, batch), batch, *sizes)
 
     def moves(self, batch: Batch) -> tuple[Indices, Floats]:
         """A rebalancer's driver indices, and their targets' x and y."""
         offered = len(batch.drivers)
-        with _blaming(f"{self.title}, at {batch.time_s:g} s,"):
+        with _errors_named(f"{self.title}, at {batch.time_s:g} s,"):
             drivers, targets = _two_arrays(
-                _called(self.function, batch), "driver indices and targets"
+                _call(self.function, batch), "driver indices and targets"
             )
             return _indices(drivers, "driver", offered), _points(targets)
 
     def chances(self, batch: Batch, riders: Indices, drivers: Indices) -> Floats:
         """For each pair, the chance that its driver takes it."""
-        with _blaming(f"{self.title}, at {batch.time_s:g} s,"):
-            answer = _called(self.function, batch, riders, drivers)
+        with _errors_named(f"{self.title}, at {batch.time_s:g} s,"):
+            answer = _call(self.function, batch, riders, drivers)
             with suppress(TypeError, ValueError):
                 chances = np.broadcast_to(np.asarray(answer, float), len(riders))
                 if ((chances >= 0) & (chances <= 1)).all():
@@ -78,13 +79,16 @@ class Decider:
             )
 
 
+Decider = CheckedPlugin
+
+
 def makes_instances(target: object) -> bool:
     """Whether it is a class, or a `partial` of one, whose instances can be called."""
     kind = target.func if isinstance(target, partial) else target
     return isinstance(kind, type) and any("__call__" in vars(each) for each in kind.__mro__)
 
 
-def _called(function: Callable[..., Any], *arguments: object) -> Any:
+def _call(function: Callable[..., Any], *arguments: object) -> Any:
     try:
         return function(*arguments)
     except LimitError:
@@ -97,12 +101,13 @@ def checked(
     answer: tuple[object, ...], batch: Batch, waiting: int, offered: int
 ) -> tuple[Indices, ...]:
     """An answer that was given by hand, as indices."""
-    with _blaming("The policy"):
+    with _errors_named("The policy"):
         return _answer(answer, batch, waiting, offered)
 
 
 @contextmanager
-def _blaming(who: str) -> Iterator[None]:
+def _errors_named(who: str) -> Iterator[None]:
+    """Turn a bad answer in this block into a `PolicyError` that says who gave it."""
     try:
         yield
     except _BadAnswerError as fault:
@@ -112,10 +117,9 @@ def _blaming(who: str) -> Iterator[None]:
 def _answer(answer: object, batch: Batch, waiting: int, offered: int) -> tuple[Indices, ...]:
     if batch.routes and isinstance(answer, tuple) and len(answer) == 4:
         parts = [np.asarray(part) for part in answer]
-        if any(
-            part.shape != (parts[0].size,) or part.size * (part.dtype.kind not in "iu")
-            for part in parts
-        ):
+        same_length = all(part.shape == (parts[0].size,) for part in parts)
+        integers = all(part.dtype.kind in "iu" for part in parts if part.size)
+        if not (same_length and integers):
             raise _BadAnswerError("returned four things. To share, return routes.answer().")
         return _indices(parts[0], "rider", waiting), *(part.astype(np.intp) for part in parts[1:])
     riders, drivers = _two_arrays(answer, "rider indices and driver indices")

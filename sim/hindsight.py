@@ -12,7 +12,7 @@ import numpy as np
 from ..policies.batch import Batch, Flags, Floats, Indices, Pairs, fit
 from ..policies.matching import Options, cheapest, nearest_of, uses
 from .log import NOBODY
-from .simulation import Simulation
+from .simulation import Simulation, oracle_state
 from .world import SAME_INSTANT_S
 
 _WINDOW_S, _PLAN_EVERY_S, _ADMIT_S = 1800.0, 60.0, 120.0
@@ -46,12 +46,14 @@ class _Planner:
     """
 
     def __init__(self, run: Simulation) -> None:
-        self._world, self._rules, self._riders, self._fleet = run._backstage()
+        city, features = oracle_state(run)
+        self._world, self._rules, self._timing = city.world, city.rules, city.timing
+        self._riders, self._fleet, self._needs = city.riders, city.fleet, features.needs
         self._origins = self._world.requests.pickups.origins
         self._destinations = self._world.requests.destinations
         self._release_s = self._rules.next_batch_s(self._riders.requested_s)
         self._lost = (self._riders.gives_up_s - self._riders.requested_s + _LOST_S) ** 3
-        self._speed = self._riders.direct_m.sum() / (self._riders.direct_s.sum() or 1)
+        self._speed = self._timing.direct_m.sum() / (self._timing.direct_s.sum() or 1)
         self._plan: Indices = np.full((0, 1), NOBODY)
         self._open: Indices = np.empty(0, np.intp)
         self._now_s = -np.inf
@@ -138,7 +140,7 @@ class _Planner:
                 np.maximum(match_s, free_s),
                 drives_s[rows] * self._world.hour_factor(match_s),
             )
-            pickup_s = start_s + drive_s * everyone.pickup_luck[riders]
+            pickup_s = start_s + drive_s * self._timing.pickup_time_factor[riders]
             served = (
                 (match_s < everyone.gives_up_s[riders])
                 & (start_s + drive_s - match_s <= rules.max_pickup_s)
@@ -149,7 +151,7 @@ class _Planner:
                 served, (pickup_s - everyone.requested_s[riders]) ** 3, 2 * self._lost[riders]
             )
             ends_s.append(ends_s[-1].copy())
-            ends_s[-1][rows] = pickup_s + everyone.ride_s(riders, pickup_s)
+            ends_s[-1][rows] = pickup_s + self._timing.ride_s(riders, pickup_s)
         return cost, np.column_stack(ends_s)
 
     def _total(self, routes: _Routes) -> float:
@@ -177,9 +179,9 @@ class _Planner:
             self._driven(routes, self._free_s)[1][cars, cuts],
         )
         heads = self._heads(tails[:, 0], places, free_s)
-        for name, flags in self._riders.needs.items():
+        for name, flags in self._needs.of_riders.items():
             needing = (flags[tails] & (tails != NOBODY)).any(axis=1)
-            fitting = np.flatnonzero(self._fleet.features[name][:count])
+            fitting = np.flatnonzero(self._needs.of_cars[name][:count])
             if needing.any() and len(fitting):
                 near = fitting[self._heads(tails[needing, 0], places[fitting], free_s[fitting])]
                 heads[needing] = near[:, np.arange(heads.shape[1]) % near.shape[1]]
@@ -201,9 +203,9 @@ class _Planner:
         """Whether each car in a row has all that the riders of that row need."""
         needs = {
             name: (flags[tails] & (tails != NOBODY)).any(axis=1)
-            for name, flags in self._riders.needs.items()
+            for name, flags in self._needs.of_riders.items()
         }
-        return fit(needs, self._fleet.features, np.arange(len(tails))[:, None], cars)
+        return fit(needs, self._needs.of_cars, np.arange(len(tails))[:, None], cars)
 
     def _heads(self, riders: Indices, places: Floats, free_s: Floats) -> Indices:
         """For each rider, the heads that end nearest in place and time, and some from anywhere."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..policies.batch import Floats, Indices
+from .riders import Riders, RiderState
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +43,34 @@ class Outcomes:
     """How long each of those rides took, from the car's arrival."""
     cancelled: Indices
     """The riders who gave up. Some may have been in no batch."""
+
+
+class OutcomeReporter:
+    """Reports each pickup, drop-off and cancellation once."""
+
+    def __init__(self, riders: Riders) -> None:
+        self._riders = riders
+        self._seen = 0
+        self._not_picked_up: Indices = np.empty(0, np.intp)
+        self._aboard: Indices = np.empty(0, np.intp)
+
+    def report(self, now_s: float) -> Outcomes:
+        """What has become of riders since the last report."""
+        riders = self._riders
+        pending = np.append(self._not_picked_up, np.arange(self._seen, riders.requested))
+        states = riders.state[pending]
+        picked_up = pending[(states == RiderState.ABOARD) | (states == RiderState.SERVED)]
+        aboard = np.append(self._aboard, picked_up)
+        arrived = riders.state[aboard] == RiderState.SERVED
+        dropped_off = aboard[arrived]
+        self._seen = riders.requested
+        self._not_picked_up = pending[states <= RiderState.ASSIGNED]
+        self._aboard = aboard[~arrived]
+        return Outcomes(
+            time_s=now_s,
+            picked_up=picked_up,
+            wait_s=riders.picked_up_s[picked_up] - riders.requested_s[picked_up],
+            dropped_off=dropped_off,
+            ride_s=riders.dropped_off_s[dropped_off] - riders.picked_up_s[dropped_off],
+            cancelled=pending[states == RiderState.CANCELLED],
+        )

@@ -1,17 +1,15 @@
 """The record of a run, from which every figure is computed."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from struct import Struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..policies.batch import Flags, Indices
+from ..policies.batch import Indices
 from ..scenarios.readers.plane import Plane
-from .equipment import names_of
 
 NOBODY = -1
 CANCEL_REASONS = ["no_match", "late_pickup"]
@@ -23,9 +21,6 @@ RIDER_COLUMNS = [
     *("shared", "detour_s", "direct_m", "promised_s"),
 ]
 """Any others in a rider log are the user's own."""
-CHANGE = Struct("8d").pack
-"""A driver, the new state, its rider, the time, the metres since the last change, the seats taken,
-and x and y."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +47,6 @@ class State(IntEnum):
     OFF_SHIFT = 4
 
 
-# The drivers' hot loop finds these sooner than the members of the class.
-IDLE, TO_PICKUP, CARRYING, REPOSITIONING, OFF_SHIFT = State
-
-
 class BatchRow(NamedTuple):
     """One row of the batch log."""
 
@@ -70,12 +61,13 @@ class BatchRow(NamedTuple):
     policy_cpu_s: float = 0.0
     declined: int = 0
     drifted: int = 0
+    fallback_reason: str | None = None
 
 
 def batch_table(rows: list[BatchRow]) -> pd.DataFrame:
     """The batch log."""
     table = pd.DataFrame(rows, columns=list(BatchRow._fields))
-    return table.astype({"hedge": "string", "guarantee": "string"})
+    return table.astype(dict.fromkeys(["hedge", "guarantee", "fallback_reason"], "string"))
 
 
 def optional_ids(ids: Indices) -> pd.arrays.IntegerArray:
@@ -86,13 +78,28 @@ def optional_ids(ids: Indices) -> pd.arrays.IntegerArray:
 class LegLog:
     """The drivers' changes of state, noted as they happen."""
 
+    # For speed and memory: a day has a million changes, so they are packed as bytes.
+    _ROW = Struct("8d")
+
     def __init__(self) -> None:
         self._numbers = bytearray()
-        self.add = self._numbers.extend
-        """Takes a `CHANGE`."""
 
-    def table(self, plane: Plane, until_s: float, features: Mapping[str, Flags]) -> pd.DataFrame:
-        """The driver log, up to `until_s` or the last change if that is later."""
+    def add(
+        self,
+        driver: int,
+        state: State,
+        rider: int,
+        time_s: float,
+        metres: float,
+        aboard: int,
+        place: tuple[float, ...],
+    ) -> None:
+        """Note a change. `metres` were driven since the one before, and `aboard` counts people."""
+        row = self._ROW.pack(driver, state, rider, time_s, metres, aboard, place[0], place[1])
+        self._numbers += row
+
+    def columns(self, plane: Plane, until_s: float) -> dict[str, Any]:
+        """The first columns of the driver log, up to `until_s` or the last change if later."""
         changes = np.frombuffer(self._numbers).reshape(-1, 8)
         changes = changes[np.argsort(changes[:, 0], kind="stable")]
         driver, state, rider = changes[:, :3].T.astype(np.intp)
@@ -107,7 +114,7 @@ class LegLog:
 
         keep = np.flatnonzero((end_s > start_s) | (rider != NOBODY))
         names = pd.Index([each.name.lower() for each in State])
-        columns = {
+        return {
             "driver": driver[keep],
             "state": pd.Categorical.from_codes(state[keep], names),
             "rider": optional_ids(rider[keep]),
@@ -119,6 +126,4 @@ class LegLog:
             "to_lon": lon[following[keep]],
             "distance_m": driven_m[keep],
             "aboard": changes[keep, 5].astype(np.intp),
-            "features": names_of(features, driver[keep]),
         }
-        return pd.DataFrame(columns, copy=False)

@@ -1,167 +1,164 @@
-"""The riders of a run: they request, wait, and are served or cancel."""
+"""The life of a ride, from the request to the drop-off or the cancellation.
+
+    UPCOMING → WAITING → ASSIGNED → ABOARD → SERVED
+                  ↓          ↓
+                   CANCELLED
+
+The methods of `Riders` come in that order.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import simpy
 
-from ..policies.batch import Flags, Floats, Indices, Pairs
-from ..scenarios.demand import ENDS, PARTY, WILLING
-from .equipment import names_of
-from .hooks import Outcomes
-from .log import CANCEL_REASONS, NOBODY, ZONES, optional_ids
+from ..policies.batch import Floats, Indices
+from ..scenarios.demand import ENDS
+from .log import CANCEL_REASONS, NOBODY, optional_ids
 from .world import SAME_INSTANT_S, Rules, Stream, World
+
+_NOT_CANCELLED = -1
+
+
+class RiderState(IntEnum):
+    """Where a rider is in the life of a ride."""
+
+    UPCOMING = 0
+    WAITING = 1
+    ASSIGNED = 2
+    ABOARD = 3
+    SERVED = 4
+    CANCELLED = 5
 
 
 class Riders:
-    """Every rider's state, in columns. A rider's number is the order of the request.
+    """Every rider's state, in columns. Riders are numbered in the order of their requests."""
 
-    What chance has in store for a rider is drawn here, so that it is the same under any policy.
-    """
+    def __init__(self, env: simpy.Environment, world: World, rules: Rules) -> None:
+        self._env, self._world, self._rules = env, world, rules
+        requests = world.requests
+        count = len(requests)
+        self.state = np.full(count, RiderState.UPCOMING, np.int8)
+        self.requested = 0
+        """How many riders have requested so far."""
+        self.waiting: Indices = np.empty(0, np.intp)
+        """The riders who have no car yet, in order."""
+        self.driver = np.full(count, NOBODY, np.intp)
+        self.party: list[int] = [1] * count
+        """How many people each request is for."""
 
-    def __init__(self, world: World, rules: Rules) -> None:
-        self._world, requests, count = world, world.requests, len(world.requests)
         self.requested_s = requests.pickups.requested_s
-        self.direct_s, self.direct_m = world.travel.rides(
-            requests.pickups.origins, requests.destinations
-        )
-        """The travel model's drive from each origin to its destination."""
-        self.pickup_luck, self.ride_luck = (
-            rules.rng(Stream.LUCK)
-            .lognormal(0, rules.noise, (requests.draw_count, 2))[requests.draws]
-            .T
-        )
-        """The real time over the expected, for the drive to each rider and for the ride."""
-        self.boarding_s = np.full(count, rules.expected_boarding_s)
-        if rules.boarding_s == "recorded":
-            np.copyto(self.boarding_s, requests.boarding_s, where=~np.isnan(requests.boarding_s))
-        self.needs = requests.needs
-        self.expected_boarding_s = np.full(count, rules.expected_boarding_s)
-        for name, extra_s in rules.extra_boarding_s:
-            for seconds in (self.boarding_s, self.expected_boarding_s):
-                seconds[self.needs[name]] += extra_s
-        party = np.asarray(requests.traits.get(PARTY, np.ones(count)), np.intp).clip(1, rules.seats)
-        self.party: list[int] = party.tolist()
-        self.seats = np.where(requests.traits.get(WILLING, True), party, rules.seats)
-        """The seats that each keeps from others: all, for a rider who will not share."""
-        self.alone_s, self.promised_s = np.full((2, count), np.nan)
-        """Once matched: the expected ride alone, boarding included, and the latest pickup."""
+        # A batch takes in a request that comes a hair after it, so the window allows for that.
+        self.earliest_pickup_s = self.requested_s - 2 * SAME_INSTANT_S
         patience_s = rules.patience.draw(requests.draw_count, rules.rng(Stream.PATIENCE))
         self.gives_up_s = self.requested_s + patience_s[requests.draws]
-        self._released = 0
-        self.waiting: Indices = np.empty(0, np.intp)
-        self._declined: Indices = np.empty((0, 2), np.intp)
-        self._driver = np.full(count, NOBODY, np.intp)
-        self._matched_s, self.picked_up_s, self.dropped_off_s = np.full((3, count), np.nan)
-        self._reported = 0
-        self._unfetched = self._aboard = self.waiting
+        """The deadline for a match and, once matched, for the pickup."""
+        self.expected_pickup_s = np.full(count, np.nan)
+        """The dispatcher's estimate when the rider first got a car."""
+        self.promised_s = np.full(count, np.nan)
+        """The latest pickup that a change of plan may aim at. NaN where none was promised."""
+        self.matched_s = np.full(count, np.nan)
+        self.picked_up_s = np.full(count, np.nan)
+        self.dropped_off_s = np.full(count, np.nan)
+        self._cancel_reason = np.full(count, _NOT_CANCELLED, np.int8)
 
-    def ride_s(self, riders: Indices, pickup_s: Floats) -> Floats:
-        """How long these rides really take, boarding included, if they begin at those times."""
-        expected_s = self.direct_s[riders] * self._world.hour_factor(pickup_s)
-        recorded_s = self._world.requests.duration_s[riders]
-        drive_s = np.where(np.isnan(recorded_s), expected_s * self.ride_luck[riders], recorded_s)
-        return np.asarray(drive_s + self.boarding_s[riders])
+    def request(self, now_s: float) -> None:
+        """The riders whose time has come join the queue."""
+        first = self.requested
+        self.requested = int(self.requested_s.searchsorted(now_s + SAME_INSTANT_S, "right"))
+        if self.requested > first:
+            self.state[first : self.requested] = RiderState.WAITING
+            self.waiting = np.concatenate([self.waiting, np.arange(first, self.requested)])
 
-    def line_up(self, now_s: float) -> None:
-        """Release the new requests, and let go of the riders whose patience has run out."""
-        released = int(self.requested_s.searchsorted(now_s + SAME_INSTANT_S, "right"))
-        queue = np.concatenate([self.waiting, np.arange(self._released, released)])
-        self._released = released
-        self.waiting = queue[self.gives_up_s[queue] > now_s]
+    def give_up_waiting(self, now_s: float) -> None:
+        """The riders in the queue whose patience has run out cancel."""
+        impatient = self.gives_up_s[self.waiting] <= now_s
+        if impatient.any():
+            self._cancel(self.waiting[impatient], "no_match")
+            self.waiting = self.waiting[~impatient]
 
-    def match(self, riders: Indices, drivers: Indices, now_s: float, patience_s: float) -> None:
-        """Take riders out of the queue. Their patience for the car begins."""
-        self._driver[riders] = drivers
-        self._matched_s[riders], self.gives_up_s[riders] = now_s, now_s + patience_s
-        self.waiting = self.waiting[self._driver[self.waiting] == NOBODY]
+    def assign(
+        self,
+        riders: Indices,
+        drivers: Indices,
+        expected_pickup_s: Floats,
+        now_s: float,
+        on_cancel: Callable[[Indices], None],
+    ) -> None:
+        """Riders get a car, and leave the queue. One who changes cars keeps the same deadline.
 
-    def decline(self, riders: Indices, drivers: Indices) -> None:
-        """These riders stay in the queue, and are not offered to these drivers again."""
-        still_waiting = self._declined[np.isin(self._declined[:, 0], self.waiting)]
-        self._declined = np.vstack([still_waiting, np.column_stack([riders, drivers])])
+        `on_cancel` is later told of those who give up on their car.
+        """
+        self.driver[riders] = drivers
+        is_new = self.state[riders] == RiderState.WAITING
+        new = riders[is_new]
+        self.state[new] = RiderState.ASSIGNED
+        self.matched_s[new] = now_s
+        self.expected_pickup_s[new] = expected_pickup_s[is_new]
+        self.waiting = self.waiting[self.driver[self.waiting] == NOBODY]
+        self._start_pickup_timeout(new, now_s, on_cancel)
 
-    def were_declined(self, riders: Indices, drivers: Indices) -> Flags:
-        count = len(self._driver)
-        return np.isin(drivers * count + riders, self._declined @ np.array([1, count]))
+    def _start_pickup_timeout(
+        self, riders: Indices, now_s: float, on_cancel: Callable[[Indices], None]
+    ) -> None:
+        patience_s = self._rules.pickup_patience_s
+        self.gives_up_s[riders] = now_s + patience_s
+        if len(riders) and patience_s < np.inf:
+            # A car that comes at the very last moment is in time.
+            timeout = self._env.timeout(patience_s + SAME_INSTANT_S / 2)
+            timeout.callbacks.append(partial(self._give_up_on_pickup, riders, on_cancel))
 
-    def declined_by(self, offered: Indices) -> Pairs:
-        """The declined pairs, as indices into the queue and into the offered drivers."""
-        riders, drivers = self._declined.T
-        if len(riders):
-            riders, drivers = self._declined[
-                np.isin(riders, self.waiting) & np.isin(drivers, offered)
-            ].T
-        return self.waiting.searchsorted(riders), offered.searchsorted(drivers)
+    def _give_up_on_pickup(
+        self, riders: Indices, on_cancel: Callable[[Indices], None], _timeout: simpy.Event
+    ) -> None:
+        """The riders whose car has not come in time cancel."""
+        late = riders[self.state[riders] == RiderState.ASSIGNED]
+        if len(late):
+            self._cancel(late, "late_pickup")
+            on_cancel(late)
 
-    def need_shares(self) -> dict[str, float]:
-        so_far = max(self._released, 1)
-        return {name: each[: self._released].sum() / so_far for name, each in self.needs.items()}
+    def board(self, rider: int, now_s: float) -> None:
+        """The car has come, and the wait is over."""
+        self.state[rider] = RiderState.ABOARD
+        self.picked_up_s[rider] = now_s
 
-    def outcomes(self, now_s: float) -> Outcomes:
-        """What has become of riders since the last report."""
-        unfetched = np.append(self._unfetched, np.arange(self._reported, self._released))
-        fetched = ~np.isnan(self.picked_up_s[unfetched])
-        gone = ~fetched & (self.gives_up_s[unfetched] <= now_s)
-        aboard = np.append(self._aboard, picked_up := unfetched[fetched])
-        arrived = ~np.isnan(self.dropped_off_s[aboard])
-        self._reported, self._unfetched = self._released, unfetched[~fetched & ~gone]
-        self._aboard, dropped_off = aboard[~arrived], aboard[arrived]
-        return Outcomes(
-            now_s,
-            picked_up,
-            self.picked_up_s[picked_up] - self.requested_s[picked_up],
-            dropped_off,
-            self.dropped_off_s[dropped_off] - self.picked_up_s[dropped_off],
-            unfetched[gone],
-        )
+    def alight(self, rider: int, now_s: float) -> None:
+        """The rider has arrived."""
+        self.state[rider] = RiderState.SERVED
+        self.dropped_off_s[rider] = now_s
+
+    def _cancel(self, riders: Indices, reason: str) -> None:
+        """They cancel at their deadline, which may lie between two batches."""
+        self.state[riders] = RiderState.CANCELLED
+        self._cancel_reason[riders] = CANCEL_REASONS.index(reason)
 
     @property
-    def settled(self) -> bool:
-        """Whether every rider has been matched or has cancelled."""
-        return self._released == len(self.requested_s) and not len(self.waiting)
+    def all_matched_or_cancelled(self) -> bool:
+        return self.requested == len(self.state) and not len(self.waiting)
 
-    def table(self) -> pd.DataFrame:
-        """The rider log."""
-        world, requests, cancelled = self._world, self._world.requests, np.isnan(self.picked_up_s)
+    def columns(self) -> dict[str, Any]:
+        """The first columns of the rider log."""
+        world, requests = self._world, self._world.requests
+        cancelled = self.state == RiderState.CANCELLED
         outcomes = pd.Index(["served", "cancelled"])
-        reasons = np.where(cancelled, self._driver != NOBODY, -1)
-        columns = {
+        return {
             "rider": np.arange(len(cancelled)),
             "counted": (self.requested_s >= world.warmup_s) & (self.requested_s < world.duration_s),
             "outcome": pd.Categorical.from_codes(cancelled.astype(np.int8), outcomes),
-            "driver": optional_ids(self._driver),
+            "driver": optional_ids(self.driver),
             "requested_s": self.requested_s,
-            "matched_s": self._matched_s,
+            "matched_s": self.matched_s,
             "picked_up_s": self.picked_up_s,
             "dropped_off_s": self.dropped_off_s,
             "cancelled_s": np.where(cancelled, self.gives_up_s, np.nan),
             "wait_s": self.picked_up_s - self.requested_s,
             **dict(zip(ENDS, requests.ends.T, strict=True)),
             "source_row": optional_ids(requests.source_rows),
-            "cancel_reason": pd.Categorical.from_codes(reasons, pd.Index(CANCEL_REASONS)),
+            "cancel_reason": pd.Categorical.from_codes(
+                self._cancel_reason, pd.Index(CANCEL_REASONS)
+            ),
         }
-        shared = self._shared()
-        detour_s = (self.dropped_off_s - self.picked_up_s - self.alone_s) * shared + 0.0
-        sharing = {
-            "needs": names_of(self.needs, np.arange(len(shared))),
-            "party": np.array(self.party, np.intp),
-            "shared": shared,
-            "detour_s": detour_s,
-            "direct_m": self.direct_m,
-            "promised_s": self.promised_s,
-        }
-        no_zone = pd.Series(index=requests.labels.index, dtype="string")
-        return pd.DataFrame(
-            columns | dict.fromkeys(ZONES, no_zone) | sharing | dict(requests.labels)
-        )
-
-    def _shared(self) -> Flags:
-        """Whether another rider was aboard for any part of each ride."""
-        shared = np.zeros(len(self._driver), bool)
-        if not np.isnan(self.promised_s).all():  # Only insertions share.
-            served = np.flatnonzero(~np.isnan(self.picked_up_s))
-            served = served[np.lexsort([self.picked_up_s[served], self._driver[served]])]
-            begins_s, ends_s = self.picked_up_s[served], pd.Series(self.dropped_off_s[served])
-            empty_s = ends_s.groupby(self._driver[served]).cummax().to_numpy()
-            joins = (np.diff(self._driver[served]) == 0) & (begins_s[1:] < empty_s[:-1])
-            shared[served[1:][joins]] = shared[served[:-1][joins]] = True
-        return shared

@@ -1,92 +1,116 @@
-"""The legs of routes that have been edited: how long each is expected to take, and really does."""
+"""How long each leg of a route is expected to take, and how long it really takes."""
 
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from .driver import Place, Stop
-from .log import CARRYING, TO_PICKUP, State
+from ..policies.batch import Flags, Floats, Indices
 from .riders import Riders
-from .world import World
-
-Visit = tuple[State, int]
-"""What a stop is for, and for whom."""
+from .stops import Place, Stop, StopKind
+from .world import Rules, Stream, World
 
 
-class Setout(NamedTuple):
-    """A car at the moment of the edit."""
+class Legs(NamedTuple):
+    """Drives to stops of one kind, a row for each."""
 
-    place: Place
-    gone_s: float
-    """Since its present leg began."""
-    earlier: list[Stop]
-    goes_on: bool
-    """Whether its next stop stays the same."""
-
-
-def visit_of(stop: Stop) -> Visit:
-    return stop.state, stop.rider
-
-
-def timed(
-    plans: dict[int, list[Visit]],
-    cars: dict[int, Setout],
-    world: World,
-    riders: Riders,
-    now_s: float,
-) -> dict[int, list[Stop]]:
-    """Each car's stops. A leg between the same two stops as before keeps its estimate."""
-    ends = {TO_PICKUP: world.requests.pickups.origins, CARRYING: world.requests.destinations}
-    factor, drafts, legs = float(world.hour_factor(now_s)), {}, []
-    for number, plan in plans.items():
-        car = cars[number]
-        known = {(visit_of(before), visit_of(stop)): stop for before, stop in pairwise(car.earlier)}
-        stops = drafts[number] = car.earlier[: int(car.goes_on)]
-        for visit in plan[len(stops) :]:
-            state, rider = visit
-            before = visit_of(stops[-1]) if stops else None
-            if before and (stop := known.get((before, visit))):
-                stops.append(stop)
-                continue
-            stop = Stop(state, tuple(ends[state][rider].tolist()), rider=rider)
-            if before == (TO_PICKUP, rider):
-                direct_s = float(riders.direct_s[rider]) * factor
-                stop = stop._replace(drive_s=direct_s, metres=float(riders.direct_m[rider]))
-            else:
-                legs.append(
-                    (stops, len(stops), stops[-1].place if stops else car.place, stop.place)
-                )
-            stops.append(stop)
-    if legs:
-        _, _, origins, targets = zip(*legs, strict=True)
-        seconds, metres = world.travel.legs(np.array(origins), np.array(targets))
-        drives = zip(legs, (seconds * factor).tolist(), metres.tolist(), strict=True)
-        for (stops, at, _, _), drive_s, drive_m in drives:
-            stops[at] = stops[at]._replace(drive_s=drive_s, metres=drive_m)
-    return {n: _with_real_times(stops, cars[n], world, riders) for n, stops in drafts.items()}
+    kind: StopKind
+    riders: Indices
+    origins: Floats
+    targets: Floats
+    begins_s: Floats
+    """When the car is expected at the origin."""
+    direct: Flags
+    """Whether the leg leads from a rider's pickup straight to that rider's drop-off."""
+    alone: Flags
+    """Whether it is direct, with nobody else aboard. Such a ride takes its recorded time."""
+    earlier: Floats | None = None
+    """Rows of expected seconds and metres for legs that a route had before; else NaN."""
 
 
-def _with_real_times(stops: list[Stop], car: Setout, world: World, riders: Riders) -> list[Stop]:
-    """Each leg begins with any boarding, and takes the luck of the rider whose stop it leads to."""
-    aboard = sum(1 if stop.state is CARRYING else -1 for stop in stops)
-    boarding_s = expected_s = 0.0
-    if car.earlier and car.gone_s < (broken := car.earlier[0]).boarding_s:
-        boarding_s = broken.boarding_s - car.gone_s
-        expected_s = max(broken.expected_s - broken.drive_s - car.gone_s, 0)
-    done = []
-    for at, stop in enumerate(stops):
-        state, place, _, _, metres, rider, _, drive_s = stop
-        luck = riders.pickup_luck if state is TO_PICKUP else riders.ride_luck
-        real_s = drive_s * float(luck[rider])
-        # A ride that stays alone and direct is the one that was recorded.
-        alone = aboard == 1 and at and stops[at - 1].rider == rider
-        if alone and (recorded_s := float(world.requests.duration_s[rider])) >= 0:
-            real_s = recorded_s
-        new = boarding_s + real_s, expected_s + drive_s, metres, rider, boarding_s, drive_s
-        done.append(stop if car.goes_on and not at else Stop(state, place, *new))
-        aboard, boarding_s, expected_s = aboard - 1, 0.0, 0.0
-        if state is TO_PICKUP:
-            aboard, boarding_s = aboard + 2, float(riders.boarding_s[rider])
-            expected_s = float(riders.expected_boarding_s[rider])
-    return done
+class Timing:
+    """The driving and boarding times of a run.
+
+    All that depends on chance is drawn here for each rider, so it is the same under any policy.
+    """
+
+    def __init__(self, world: World, rules: Rules, riders: Riders) -> None:
+        self._world, self._riders = world, riders
+        requests = world.requests
+        self.direct_s, self.direct_m = world.travel.rides(
+            requests.pickups.origins, requests.destinations
+        )
+        """The travel model's drive from each origin to its destination, before the hour factor."""
+        factors = rules.rng(Stream.TIME_FACTORS).lognormal(0, rules.noise, (requests.draw_count, 2))
+        self.pickup_time_factor, self.ride_time_factor = factors[requests.draws].T
+        """The real time over the expected, on the way to each rider's pickup and drop-off."""
+        self.expected_boarding_s = np.full(len(requests), rules.expected_boarding_s)
+        self.boarding_s = self.expected_boarding_s.copy()
+        if rules.boarding_s == "recorded":
+            recorded = ~np.isnan(requests.boarding_s)
+            self.boarding_s[recorded] = requests.boarding_s[recorded]
+
+    def expected_ride_s(self, riders: Indices, pickup_s: Floats) -> Floats:
+        """The estimate of direct rides from pickups at these times, boarding included."""
+        drive_s = self.direct_s[riders] * self._world.hour_factor(pickup_s)
+        return np.asarray(drive_s + self.expected_boarding_s[riders])
+
+    def ride_s(self, riders: Indices, pickup_s: Floats) -> Floats:
+        """How long those rides really take with nobody else aboard."""
+        expected_s = self.direct_s[riders] * self._world.hour_factor(pickup_s)
+        drive_s = self._real_ride_s(riders, expected_s, alone=True)
+        return np.asarray(drive_s + self.boarding_s[riders])
+
+    def stops(self, legs: Legs, now_s: float) -> tuple[list[Stop], Floats]:
+        """The stops that the legs lead to, and their expected driving times.
+
+        Every order is timed here, whichever form the policy's answer had.
+        """
+        expected_s, metres = self._estimates(legs, now_s)
+        riders = legs.riders
+        if legs.kind is StopKind.PICKUP:
+            drive_s = expected_s * self.pickup_time_factor[riders]
+            promised_s = self._riders.promised_s[riders]
+            at_the_stop = [
+                self.boarding_s[riders],
+                self.expected_boarding_s[riders],
+                self._riders.earliest_pickup_s[riders],
+                np.where(np.isnan(promised_s), np.inf, promised_s),
+            ]
+        elif legs.kind is StopKind.DROPOFF:
+            drive_s, at_the_stop = self._real_ride_s(riders, expected_s, legs.alone), []
+        else:
+            drive_s, at_the_stop = expected_s, []
+        # In the order of the fields of `Stop`.
+        columns = [riders, metres, drive_s, expected_s, *at_the_stop]
+        values = [column.tolist() for column in columns]
+        return list(map(Stop, repeat(legs.kind), places_of(legs.targets), *values)), expected_s
+
+    def _estimates(self, legs: Legs, now_s: float) -> tuple[Floats, Floats]:
+        """Expected seconds and metres."""
+        travel, direct = self._world.travel, legs.direct
+        if direct.any():
+            seconds, metres = self.direct_s[legs.riders], self.direct_m[legs.riders]
+            if not direct.all():
+                routed = travel.legs(legs.origins[~direct], legs.targets[~direct])
+                seconds[~direct], metres[~direct] = routed
+        else:
+            seconds, metres = travel.legs(legs.origins, legs.targets)
+        # A drive to a pickup takes the time that the policy was shown, which is that of this hour.
+        timed_at_s = legs.begins_s if legs.kind is StopKind.DROPOFF else now_s
+        seconds = seconds * self._world.hour_factor(timed_at_s)
+        if legs.earlier is not None:
+            kept = ~np.isnan(legs.earlier[:, 0])
+            seconds[kept], metres[kept] = legs.earlier[kept].T
+        return seconds, metres
+
+    def _real_ride_s(self, riders: Indices, expected_s: Floats, alone: Flags | bool) -> Floats:
+        recorded_s = self._world.requests.duration_s[riders]
+        modelled_s = expected_s * self.ride_time_factor[riders]
+        return np.where(alone & ~np.isnan(recorded_s), recorded_s, modelled_s)
+
+
+def places_of(rows: Floats) -> Iterator[Place]:
+    """The rows of an array as tuples."""
+    return zip(*rows.T.tolist(), strict=True)

@@ -9,7 +9,6 @@ import numpy as np
 from ..scenarios.demand import Forecaster, Requests
 from ..scenarios.readers.plane import Floats
 from ..scenarios.travel import Travel
-from .equipment import Shares
 from .patience import Patience
 
 # SimPy adds delays to its clock, so an event meant for a batch's instant can land a hair late.
@@ -46,6 +45,9 @@ class World:
         return self.travel.hour_factor(self.clock_s + time_s)
 
 
+ByName = tuple[tuple[str, float], ...]
+"""A number for each name."""
+
 Shifts = tuple[tuple[float, int], ...]
 """The fleet's size from each time on. The first size also holds before its time."""
 
@@ -64,8 +66,8 @@ class Rules:
     boarding_s: float | Literal["recorded"] = 0.0
     noise: float = 0.0
     pickup_patience_s: float = np.inf
-    vehicles: Shares = ()
-    extra_boarding_s: Shares = ()
+    vehicles: ByName = ()
+    extra_boarding_s: ByName = ()
     seats: int = 1
     max_detour_s: float = 300.0
 
@@ -98,9 +100,9 @@ class Stream(IntEnum):
     PATIENCE = 1
     POLICY = 2
     REBALANCER = 3
-    LUCK = 4
+    TIME_FACTORS = 4
     DRIFT = 5
-    RIDER_APPEAL = 6
-    DRIVER_MOOD = 7
+    RIDER_ACCEPT_DRAWS = 6
+    DRIVER_ACCEPT_DRAWS = 7
     LATE_STARTS = 8
     START = 9

@@ -18,7 +18,7 @@ class Options(NamedTuple):
 
     columns: Indices
     costs: Floats
-    without: Floats
+    unassigned_cost: Floats
     allowed: NDArray[np.bool_]
 
 
@@ -27,7 +27,7 @@ class Assignment(NamedTuple):
 
     column_of: Indices
     """−1 for a row that goes without."""
-    pays: Floats
+    row_duals: Floats
     """What each row adds to the total."""
     prices: Floats
     """What the loss of each column would add to it, at least."""
@@ -40,7 +40,7 @@ Listing = Callable[[Indices, int], tuple[Options, Floats]]
 def cheapest(blocks: Sequence[Options], width: int) -> Assignment:
     """The least total cost for the rows of all blocks, no two of which take the same column."""
     search = _Search(0, blocks, width)
-    return search.add(np.arange(len(search.without)))
+    return search.add(np.arange(len(search.unassigned_cost)))
 
 
 def cheapest_of_all(
@@ -53,19 +53,21 @@ def cheapest_of_all(
     The longer lists hold nothing cheaper than the escape was, so the dual prices stay valid.
     """
     search, counts, beyond = _Search(rows, blocks, width), np.full(rows, count), np.empty(rows)
-    stale, todo = np.arange(rows), np.arange(len(search.without))
+    stale, todo = np.arange(rows), np.arange(len(search.unassigned_cost))
     while True:
         for each in np.unique(counts[stale]).tolist():
             own = stale[counts[stale] == each]
             options, least = listing(own, each)
-            beyond[own] = np.where(least < options.without, least, np.inf)
-            search.list(own, options._replace(without=np.minimum(options.without, least)))
+            beyond[own] = np.where(least < options.unassigned_cost, least, np.inf)
+            search.list(
+                own, options._replace(unassigned_cost=np.minimum(options.unassigned_cost, least))
+            )
         plan = search.add(todo)
         todo = np.flatnonzero((plan.column_of[:rows] < 0) & (beyond < np.inf))
         if not len(todo):
             return plan
         # Those who are near their escape would be the next, and each round has its price.
-        stale = np.union1d(todo, np.flatnonzero(plan.pays[:rows] > _NEAR_ESCAPE * beyond))
+        stale = np.union1d(todo, np.flatnonzero(plan.row_duals[:rows] > _NEAR_ESCAPE * beyond))
         counts[stale] *= _WIDER
 
 
@@ -73,24 +75,31 @@ class _Search:
     """Lists of pairs, and an assignment that grows. The first `open_rows` are listed later."""
 
     def __init__(self, open_rows: int, blocks: Sequence[Options], width: int) -> None:
-        rows = open_rows + sum(len(block.without) for block in blocks)
-        self.without, self._spans = np.empty(rows), np.zeros((2, rows), np.intp)
+        rows = open_rows + sum(len(block.unassigned_cost) for block in blocks)
+        self.unassigned_cost, self._spans = np.empty(rows), np.zeros((2, rows), np.intp)
         self._columns, self._costs = [np.empty(0, np.intp)], [np.empty(0)]
         self._plan = Assignment(np.full(rows, -1, np.intp), np.zeros(rows), np.zeros(width))
         for block in blocks:
-            self.list(np.arange(open_rows, open_rows := open_rows + len(block.without)), block)
+            self.list(
+                np.arange(open_rows, open_rows := open_rows + len(block.unassigned_cost)), block
+            )
 
     def list(self, rows: Indices, options: Options) -> None:
         counts = options.allowed.sum(axis=1)
         ends = sum(map(len, self._costs)) + counts.cumsum()
-        self._spans[:, rows], self.without[rows] = (ends - counts, ends), options.without
+        self._spans[:, rows], self.unassigned_cost[rows] = (
+            (ends - counts, ends),
+            options.unassigned_cost,
+        )
         self._columns.append(options.columns[options.allowed])
         self._costs.append(options.costs[options.allowed])
 
     def add(self, rows: Indices) -> Assignment:
         columns, costs = np.concatenate(self._columns), np.concatenate(self._costs)
         self._columns, self._costs = [columns], [costs]
-        kernels("sparse").assign(rows, *self._spans, columns, costs, self.without, *self._plan)
+        kernels("sparse").assign(
+            rows, *self._spans, columns, costs, self.unassigned_cost, *self._plan
+        )
         return self._plan
 
 

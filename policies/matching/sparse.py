@@ -13,9 +13,9 @@ def assign(  # noqa: C901 (Dijkstra's search, whole)
     ends: Indices,
     columns: Indices,
     costs: Floats,
-    without: Floats,
+    unassigned_cost: Floats,
     column_of: Indices,
-    pays: Floats,
+    row_duals: Floats,
     price: Floats,
 ) -> None:
     """Add rows that have no column, each along a shortest augmenting path. See `listed.cheapest`.
@@ -34,12 +34,12 @@ def assign(  # noqa: C901 (Dijkstra's search, whole)
     # A binary heap in two arrays is nearly twice as quick as Numba's `heapq`.
     keys, items = np.empty(len(costs) + 1), np.empty(len(costs) + 1, np.intp)
     for source in sources:
-        row, here, count, size, pays[source] = source, 0.0, 0, 0, 0.0
+        row, here, count, size, row_duals[source] = source, 0.0, 0, 0, 0.0
         shortest, last_row, last_column = np.inf, -1, -1
         while row >= 0:
-            start = here - pays[row]
-            if start + without[row] < shortest:
-                shortest, last_row, last_column = start + without[row], row, -1
+            start = here - row_duals[row]
+            if start + unassigned_cost[row] < shortest:
+                shortest, last_row, last_column = start + unassigned_cost[row], row, -1
             # Unsigned indices spare the check for negative ones.
             for pair in range(np.uintp(starts[row]), np.uintp(ends[row])):
                 at = np.uintp(columns[pair])
@@ -73,9 +73,9 @@ def assign(  # noqa: C901 (Dijkstra's search, whole)
         for column in seen[:count]:
             if to_beat[column] == -np.inf:
                 price[column] += shortest - distance[column]
-                pays[row_of[column]] += shortest - distance[column]
+                row_duals[row_of[column]] += shortest - distance[column]
             to_beat[column] = np.inf
-        pays[source], row, column = shortest, last_row, last_column
+        row_duals[source], row, column = shortest, last_row, last_column
         while True:
             if column >= 0:
                 row_of[column] = row

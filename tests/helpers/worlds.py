@@ -8,9 +8,9 @@ from hailsim.policies import greedy
 from hailsim.scenarios.demand import Forecaster, Pickups, Requests
 from hailsim.scenarios.travel import Travel
 from hailsim.scenarios.travel.planar import PlanarRouter
-from hailsim.sim.answers import Decider
+from hailsim.sim.answers import CheckedPlugin
 from hailsim.sim.hindsight import hindsight
-from hailsim.sim.simulation import Parts, Simulation, play
+from hailsim.sim.simulation import Behaviours, Simulation, play
 from hailsim.sim.world import Rules, World
 
 START = pd.Timestamp("2024-04-15 10:00")
@@ -60,11 +60,11 @@ def line(*rides, **options):
 
 def run(world, /, drivers, policy=greedy, rebalancer=None, idle=None, accept=None, **rules):
     shifts = ((0.0, drivers),) if isinstance(drivers, int) else drivers
-    parts = Parts(
-        rebalancer and Decider(rebalancer, "Rebalancer mover"),
-        idle and Decider(idle, "Idle rule mine"),
-        accept and Decider(accept, "Acceptance rule mine"),
+    parts = Behaviours(
+        rebalancer and CheckedPlugin(rebalancer, "Rebalancer mover"),
+        idle and CheckedPlugin(idle, "Idle rule mine"),
+        accept and CheckedPlugin(accept, "Acceptance rule mine"),
     )
     simulation = Simulation(world, Rules(shifts, **rules), parts)
     policy = hindsight(simulation) if policy is hindsight else policy
-    return play(simulation, Decider(policy, "Policy mine"))
+    return play(simulation, CheckedPlugin(policy, "Policy mine"))

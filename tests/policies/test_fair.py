@@ -62,7 +62,7 @@ def test_the_assignment_over_listed_pairs_equals_scipys(seed):
     taken = np.where(plan.column_of < 0, width + np.arange(rows), plan.column_of)
     least = dense[linear_sum_assignment(dense)].sum()
     assert len(set(taken)) == rows and dense[range(rows), taken].sum() == pytest.approx(least)
-    assert plan.pays.sum() - plan.prices.sum() == pytest.approx(least)
+    assert plan.row_duals.sum() - plan.prices.sum() == pytest.approx(least)
 
 
 def test_the_power_trades_the_mean_against_the_tail():

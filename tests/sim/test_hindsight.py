@@ -6,17 +6,17 @@ from helpers.experiments import command, flags, save_trips
 from helpers.worlds import line, random_trips, run, world_of
 
 from hailsim.policies import fair
-from hailsim.sim.answers import Decider
+from hailsim.sim.answers import CheckedPlugin
 from hailsim.sim.bound import least_mean_wait_s
-from hailsim.sim.fleet import first_places
 from hailsim.sim.hindsight import _Planner, hindsight
+from hailsim.sim.shifts import first_places
 from hailsim.sim.simulation import Simulation, play
 from hailsim.sim.world import Patience, Rules
 
 
 def played(world, rules):
     simulation = Simulation(world, rules)
-    return play(simulation, Decider(hindsight(simulation), "Policy hindsight")).riders
+    return play(simulation, CheckedPlugin(hindsight(simulation), "Policy hindsight")).riders
 
 
 def every_schedule(world, rules):

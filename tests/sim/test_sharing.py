@@ -17,7 +17,7 @@ from hailsim.scenarios.demand import NEED, PARTY, WILLING
 from hailsim.scenarios.travel.model import AreaFactors, Curve
 from hailsim.scenarios.travel.planar import PlanarRouter
 from hailsim.sim import PolicyError, Simulation
-from hailsim.sim.equipment import equipped
+from hailsim.sim.features.needs import equipped
 from hailsim.sim.world import Rules
 
 SLOW = replace(TEN_METRES_A_SECOND, router=PlanarRouter("straight", 18.0))
@@ -45,7 +45,7 @@ def people(seed, riders=150):
             PARTY: rng.choice([1, 1, 1, 2, 3], riders),
             WILLING: rng.random(riders) < 0.85,
             NEED + "ramp": rng.random(riders) < 0.1,
-            NEED + "seat": rng.random(riders) < 0.1,
+            NEED + "seat": rng.random(riders) < 0.25,
         }
     )
 
