@@ -22,8 +22,8 @@ from .results.results import Results as Results
 from .results.results import load_results as load_results
 from .settings.errors import RunError as RunError
 from .settings.errors import SettingsError as SettingsError
-from .sizing import Sizing as Sizing
-from .sizing import size as size
+from .sizing.answer import Sizing as Sizing
+from .sizing.command import size as size
 from .solution_plot import plot_instance as plot_instance
 from .solving import read_instance as read_instance
 from .solving import solve as solve

@@ -1,26 +1,27 @@
 """`check_policy`: a user's policy, tried on the cases that an ordinary run seldom shows."""
 
+import difflib
+import inspect
 import re
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..policies.batch import OUT_OF_REACH_S, Batch, Indices, Policy
+from ..policies.batch import OUT_OF_REACH_S, Batch, Flags, Indices, Policy
 from ..scenarios import synthetic_city
 from ..scenarios.console import say
+from ..scenarios.notes import WarningNote
 from ..sim import Log, PolicyError
 from ..sim.answers import Decider
 from ..sim.simulation import play
 from .comparing import simulate
+from .execution.plugin import Plugin
 from .experiment import plugins
-from .experiment.experiment import without_objects
 from .settings.errors import SettingsError
 from .settings.policy_names import anchored, expand, labels
 
@@ -30,6 +31,7 @@ _SMALL: dict[str, Any] = {
     "lead_in": "5m",
     "drivers": 60,
 }
+_HOOKS = ("on_start", "on_outcomes")
 _ARRAYS = (
     *("riders", "drivers", "waited_s", "ready_s", "rider_ids", "driver_ids", "destinations"),
     *("ride_s", "idle_s", "paid_s", "pickup_s"),
@@ -51,6 +53,8 @@ def _one_spot(batch: Batch) -> None:
 
 @dataclass(frozen=True)
 class _Case:
+    """The settings of a test run, and a change to make to each of its batches."""
+
     settings: dict[str, Any] = field(default_factory=dict)
     alter: Callable[[Batch], None] = lambda _batch: None
 
@@ -77,9 +81,10 @@ def check_policy(policy: Policy | type | str) -> None:
     It takes what `compare` takes as one policy, and every case gets a fresh copy. If any fails, it
     raises `hailsim.sim.PolicyError`, which names each fault.
     """
-    values, objects = without_objects({"policies": [policy]})
+    values, objects = plugins.name_objects({"policies": [policy]})
     specs = anchored(expand(values["policies"]), Path.cwd())
-    faults: dict[str, list[str]] = {}
+    # The first message of each fault, and the checks in which it showed.
+    faults: dict[str, tuple[str, list[str]]] = {}
     for spec, label in zip(specs, labels(specs), strict=True):
         plugin = plugins.load(plugins.POLICY, spec, label, objects)
         if plugin.yardstick:
@@ -87,27 +92,54 @@ def check_policy(policy: Policy | type | str) -> None:
         say(f"Checking {label} on synthetic trips")
         for name, check in _checks(plugin).items():
             try:
-                with redirect_stdout(sys.stderr):
-                    check()
+                check()
             except PolicyError as error:
-                # One bug mostly fails many cases, each at its own time and with its own sizes.
-                faults.setdefault(re.sub(r"\d+", "", str(error)), [str(error)]).append(name)
+                # One bug mostly fails many checks, in messages that differ only in their numbers.
+                key = re.sub(r"\d+", "", str(error))
+                _, failed_checks = faults.setdefault(key, (str(error), []))
+                failed_checks.append(name)
                 say(f"  FAILED  {name}")
             else:
                 say(f"  ok      {name}")
     if faults:
         raise PolicyError(
-            "\n".join(f"With {'; '.join(names)}: {error}" for error, *names in faults.values())
+            "\n".join(f"With {'; '.join(names)}: {error}" for error, names in faults.values())
         )
 
 
-def _checks(plugin: plugins.Plugin) -> dict[str, Callable[[], object]]:
+def _checks(plugin: Plugin) -> dict[str, Callable[[], object]]:
+    """By name. Each raises `PolicyError` if it fails."""
     ordinary = _CASES["an ordinary run"]
     return {
-        **{name: (lambda case=case: _played(plugin, case)) for name, case in _CASES.items()},
-        "the batch left as it was": lambda: _played(plugin, ordinary, guarded=True),
-        "the same run twice": lambda: _repeats(plugin, ordinary),
+        **{name: partial(_play, plugin, case) for name, case in _CASES.items()},
+        "the batch left as it was": partial(_play, plugin, ordinary, forbid_changes=True),
+        "the same run twice": partial(_check_repeatable, plugin, ordinary),
+        "the names of its hooks": partial(_check_hook_names, plugin),
     }
+
+
+def _check_hook_names(plugin: Plugin) -> None:
+    """A misspelt hook is never called, so the policy would run without learning anything."""
+    policy = plugin.unpack()
+    methods = dict(inspect.getmembers_static(policy.listener, inspect.isroutine))
+    used = {name for method in methods.values() for name in _names_used_by(method)}
+    for name in sorted(methods.keys() - used - set(_HOOKS)):
+        if not name.lstrip("_").lower().startswith("on"):
+            continue
+        close = difflib.get_close_matches(name.lower(), _HOOKS, n=1, cutoff=0.75)
+        if close and close[0] not in methods:
+            raise PolicyError(
+                f"{policy.title} has a method {name}, which is never called. Did you mean "
+                f"{close[0]}? The hooks are {' and '.join(_HOOKS)}."
+            )
+        if name.startswith("on_"):
+            say(WarningNote(f"hailsim never calls {name}. The hooks are {' and '.join(_HOOKS)}."))
+
+
+def _names_used_by(method: object) -> tuple[str, ...]:
+    """The global names and attributes that a method's own code mentions."""
+    code = getattr(method, "__code__", None)
+    return code.co_names if code else ()
 
 
 @cache
@@ -116,52 +148,56 @@ def _trips() -> pd.DataFrame:
     return trips.query("7 <= requested_at.dt.hour <= 8")
 
 
-def _played(plugin: plugins.Plugin, case: _Case, *, guarded: bool = False) -> Log:
+def _play(plugin: Plugin, case: _Case, *, forbid_changes: bool = False) -> Log:
+    """Play one small run with a fresh copy of the policy, and check each of its answers."""
     policy = plugin.unpack()
 
-    def watched(batch: Batch) -> tuple[Indices, ...]:
+    def checked_policy(batch: Batch) -> tuple[Indices, ...]:
         case.alter(batch)
         before = {name: getattr(batch, name).copy() for name in _ARRAYS}
         pairs = policy.pairs(batch)
         for name, array in before.items():
-            if guarded and not np.array_equal(array, getattr(batch, name)):
+            if forbid_changes and not np.array_equal(array, getattr(batch, name)):
                 raise PolicyError(
                     f"{policy.title} changed batch.{name}, which others read after it. Work on a "
                     "copy: write `cost = cost + …`, not `cost += …`."
                 )
-        if len(pairs) == 2:
-            _refuse_waste(policy, before["pickup_s"] < OUT_OF_REACH_S, *pairs)
+        if len(pairs) == 2:  # An answer that shares rides has four parts.
+            _check_barred_pairs(policy, before["pickup_s"] < OUT_OF_REACH_S, *pairs)
         return pairs
 
     run = simulate(_trips(), quiet=True, **(_SMALL | case.settings))
-    log = play(run, replace(_Watching(watched, policy.title), listener=policy.listener))
+    log = play(
+        run, replace(_AlreadyChecked(checked_policy, policy.title), listener=policy.listener)
+    )
     if log.batches["matched"].sum() == 0:
         raise PolicyError(f"{policy.title} matched nobody in the whole run.")
     return log
 
 
-class _Watching(Decider):
-    """Its function checks the answer, and words any fault."""
+class _AlreadyChecked(Decider):
+    """Wraps a function that checks its own answers, so that no fault is reported twice."""
 
     def pairs(self, batch: Batch) -> tuple[Indices, ...]:
         pairs: tuple[Indices, ...] = self.function(batch)
         return pairs
 
 
-def _refuse_waste(policy: Decider, allowed: Any, riders: Any, drivers: Any) -> None:
-    """A solver may have to fill up with barred pairs, but not if their riders had a choice."""
-    made = allowed[riders, drivers]
-    if np.delete(allowed[riders[~made]], drivers[made], axis=1).any():
+def _check_barred_pairs(policy: Decider, allowed: Flags, riders: Indices, drivers: Indices) -> None:
+    """An assignment solver may be forced to use barred pairs, but not while a driver is spare."""
+    is_valid = allowed[riders, drivers]
+    spare_drivers = np.setdiff1d(np.arange(allowed.shape[1]), drivers[is_valid])
+    if allowed[np.ix_(riders[~is_valid], spare_drivers)].any():
         raise PolicyError(
             f"{policy.title} chose a barred pair, though a free driver could have served that "
             "rider. Barred pairs have 1,000,000 in batch.pickup_s: build your costs on it."
         )
 
 
-def _repeats(plugin: plugins.Plugin, case: _Case) -> None:
-    first, second = (_played(plugin, case).riders for _ in range(2))
+def _check_repeatable(plugin: Plugin, case: _Case) -> None:
+    first, second = (_play(plugin, case).riders for _ in range(2))
     if not first.equals(second):
         raise PolicyError(
-            f"Policy {plugin.label} answered otherwise the second time. Draw random numbers from "
+            f"Policy {plugin.label} answered differently the second time. Draw random numbers from "
             "batch.rng alone, and do not stop on the clock."
         )

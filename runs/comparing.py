@@ -1,27 +1,27 @@
 """`compare` plays policies on the same riders and fleets; `simulate` leaves a run to the caller."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Unpack
 
-from ..scenarios.console import progress, say
+from ..scenarios.console import say
 from ..sim import Simulation
 from .dashboard.outputs import checked_formats, draw_figures, draw_stored_report, or_warn
-from .experiment.experiment import Experiment, Trips, opened, to_step
-from .experiment.processes import not_collecting
-from .experiment.workers import Jobs, Workers, missing
+from .execution.evaluation import Evaluator
+from .execution.workers import Jobs, Workers
+from .experiment.experiment import Experiment, Trips, prepare_for_stepping
+from .experiment.output import open_folder, save_settings
 from .results.own_metrics import store_values
 from .results.results import OUTPUTS, Record, Results, load_results, write_record, write_tables
-from .settings.commands import takes_settings
+from .settings.commands import switch_is_on, takes_settings
 from .settings.errors import RunError, SettingsError
 from .settings.keywords import Keywords
 
 on_verdict: ContextVar[Callable[[Results], None]] = ContextVar("on_verdict", default=lambda _: None)
-"""Called as soon as the results are known, before the tables and the dashboards are written."""
+"""Lets the command line print the results before the slow tables and dashboards are written."""
 
 
 @takes_settings
@@ -32,6 +32,7 @@ def compare(
     out: str | Path | None = None,
     jobs: Jobs = 1,
     scheduler: str | None = None,
+    rerun: bool | None = None,
     dashboards: bool = True,
     formats: str | Sequence[str] = ("png",),
     publish: bool = False,
@@ -43,77 +44,82 @@ def compare(
     override those of `config`. `policies` also takes functions, classes and trained objects,
     and `metrics` functions, in a list or a dict by name.
     `jobs` is a number of processes, or "auto".
-    Runs that `out` already holds are not repeated. If any run fails, the others are stored
-    before `RunError` is raised. `formats` adds pdf or svg to `dashboard.png`. `publish` leaves the
-    replay, single trips and paths out of `report.html`.
+    Runs that `out` already holds are not repeated, unless `rerun` is true. If any run fails, the
+    others are stored before `RunError` is raised. `formats` adds pdf or svg to `dashboard.png`.
+    `publish` leaves the replay, single trips and paths out of `report.html`.
     """
     formats = checked_formats(formats)
     workers = Workers(jobs, scheduler)
+    rerun = switch_is_on("rerun", rerun, config)
     experiment = Experiment.prepare(trips, config, settings)
-    draw = partial(drawing, workers, formats=formats, publish=publish) if dashboards else None
-    return completed(experiment, workers, out, draw, kind="compare")
+    with open_folder(experiment, out, kind="compare", outputs=OUTPUTS) as folder:
+        results, failures = run_experiment(experiment, Evaluator(folder, workers, rerun=rerun))
+        try:
+            on_verdict.get()(results)
+        except OSError:  # A closed pipe must not cost the tables.
+            write_tables(results)
+            raise
+        with drawing(workers, results, formats, publish=publish) if dashboards else nullcontext():
+            write_tables(results)
+    if failures:
+        raise RunError(failures, folder)
+    return results
+
+
+def run_experiment(experiment: Experiment, evaluator: Evaluator) -> tuple[Results, dict[str, str]]:
+    """Save an experiment's settings and runs in the evaluator's folder, and load its results.
+
+    Also returns why each failed run failed. The tables are not written yet.
+    """
+    folder = evaluator.folder
+    if experiment.settings.target:
+        say("The setting `target` is for `hailsim size`, and changes nothing here.")
+    experiment.describe()
+    save_settings(experiment, folder)
+    experiment.geography.store(folder)
+    steps = experiment.seed_steps
+    for seeds in steps:
+        failures = _run_seeds(experiment, seeds, evaluator)
+        results = load_results(folder)
+        if failures or len(steps) == 1 or results.analysis.is_settled():
+            break
+        ending = "The budget of --max-seeds is spent" if seeds == steps[-1] else "Adding more"
+        say(f"With {len(seeds)} seeds some differences are still open. {ending}.")
+    try:
+        results = results.with_metrics(experiment.metrics)
+    except SettingsError:  # A faulty metric must not cost the other tables.
+        write_tables(results)
+        raise
+    store_values(folder, results.analysis.own_metrics)
+    return results, failures
+
+
+def _run_seeds(
+    experiment: Experiment, seeds: Sequence[int], evaluator: Evaluator
+) -> dict[str, str]:
+    """Evaluate the runs of these seeds, and return the failures."""
+    runs = experiment.runs(seeds=seeds)
+    plane = runs[0].world.travel.plane
+    planned = [{"run": run.name, **run.columns} for run in runs]
+    record = Record(experiment.inputs, (plane.lat, plane.lon), planned, failures={})
+    # Written first, so that an interrupted experiment can be opened.
+    write_record(evaluator.folder, record)
+    failures = evaluator.evaluate(runs, show_progress=True).failures
+    write_record(evaluator.folder, replace(record, failures=failures))
+    return failures
 
 
 @contextmanager
 def drawing(
     workers: Workers, results: Results, formats: list[str], *, publish: bool
 ) -> Iterator[None]:
-    """Draw the dashboards around a block, the report in a worker if one is free."""
+    """Draw the dashboards after the block. An idle worker draws the report during it."""
     if results.summary.empty:
         yield
         return
-    with workers.meanwhile(_drawn, draw_stored_report, results.folder, publish):
+    with workers.in_background(or_warn, draw_stored_report, results.folder, publish):
         yield
-        _drawn(draw_figures, results.folder, results, formats)
-
-
-def _drawn(draw: Callable[..., object], folder: Path, *arguments: object) -> None:
-    with not_collecting():
-        or_warn(draw, folder, *arguments)
-
-
-def completed(
-    experiment: Experiment,
-    workers: Workers,
-    out: str | Path | None,
-    draw: Callable[[Results], AbstractContextManager[None]] | None,
-    kind: str,
-) -> Results:
-    """Carry out the runs that `out` lacks, store the tables, and draw them."""
-    if experiment.settings.target:
-        say("The setting `target` is for `hailsim size`, and changes nothing here.")
-    runs, steps = experiment.runs(), experiment.seed_steps
-    plane, identity = runs[0].world.travel.plane, " ".join(run.name for run in runs)
-    with opened(experiment, out, kind=kind, identity=identity, outputs=OUTPUTS) as folder:
-        experiment.geography.store(folder)
-        for seeds in steps:
-            runs = runs if seeds == steps[0] else experiment.runs(seeds=seeds)
-            planned = [{"run": run.name, **run.columns} for run in runs]
-            record = Record(experiment.inputs, (plane.lat, plane.lon), planned, failures={})
-            write_record(folder, record)
-            todo = missing(runs, folder / "runs")
-            if stored := len(runs) - len(todo):
-                say(f"{stored} of {len(runs)} runs are already stored and are not repeated.")
-            with progress("Runs", len(todo)) as show:
-                failures = workers.complete(todo, folder / "runs", show)
-            write_record(folder, replace(record, failures=failures))
-            results = load_results(folder)
-            if failures or len(steps) == 1 or results._settled():
-                break
-            ending = "The budget of --max-seeds is spent" if seeds == steps[-1] else "Adding more"
-            say(f"With {len(seeds)} seeds some differences are still open. {ending}.")
-        try:
-            results = results.with_metrics(experiment.metrics)
-        except SettingsError:  # A faulty metric must not cost the other tables.
-            write_tables(results)
-            raise
-        on_verdict.get()(results)
-        store_values(folder, results._own)
-        with draw(results) if draw else nullcontext():
-            write_tables(results)
-    if failures:
-        raise RunError(failures, folder)
-    return results
+        or_warn(draw_figures, results.folder, results, formats)
 
 
 @takes_settings
@@ -130,5 +136,6 @@ def simulate(
     """
     if settings.get("seeds") is not None:
         raise SettingsError("`simulate` makes one run. Give seed=0 in place of seeds.")
-    experiment = to_step(trips, config, {**settings, "seeds": [seed]}, "`simulate`", "start")
+    given = {**settings, "seeds": [seed]}
+    experiment = prepare_for_stepping(trips, config, given, "`simulate`", one_start=True)
     return experiment.runs()[0].simulation()

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
+from ..policies import greedy
 from ..policies.batch import Batch, Floats, Indices, Pairs, Policy
 from ..scenarios.console import quietly
 from ..scenarios.readers.plane import Plane
 from ..sim import PolicyError, Simulation, Start
 from ..sim.world import World
-from .experiment.experiment import Trips, to_step
+from .experiment.experiment import Trips, prepare_for_stepping
 from .settings.errors import SettingsError
 from .settings.keywords import Keywords
 from .settings.values import parse_seconds
@@ -29,22 +30,29 @@ __all__ = ["DispatchEnv", "as_policy"]
 
 Vector = NDArray[np.float32]
 
-_AHEAD_S, _DAY_S = 600.0, 86400.0
-_COUNTS = 4
+_AHEAD_S = 600.0
+_DAY_S = 86400.0
+# Waiting riders, offered drivers, incoming drivers and expected riders.
+_COUNTS_PER_AREA = 4
 
 
 @dataclass(frozen=True, eq=False)
 class _Controls:
-    """What an agent sees and does. It holds degrees, so it suits other days of the same city."""
+    """Turns batches into observations, and actions into matchings.
+
+    Its areas are fixed on the map, so it also suits other days of the same city.
+    """
 
     plane: Plane
     centres: KDTree
     usual: Floats
-    """For each kind of count, the one that is seen as a half."""
+    """For each kind of count, the value that is scaled to 0.5."""
     value_s: float
+    """The seconds of pickup time that an action of 1 is worth."""
 
     def area_of(self, start: Start, places: Floats) -> Indices:
-        return np.asarray(self.centres.query(self.plane.to_xy(*start.lat_lon(places)))[1], np.intp)
+        _, areas = self.centres.query(self.plane.to_xy(*start.lat_lon(places)))
+        return np.asarray(areas, np.intp)
 
     def observe(self, start: Start, batch: Batch) -> Vector:
         coming, free_in_s = batch.incoming()
@@ -58,8 +66,8 @@ class _Controls:
             float,
         )
         counts[-1] /= max(len(scenarios), 1)
-        turn = 2 * np.pi * (start.clock_s + batch.time_s) / _DAY_S
-        clock = (1 + np.array([np.sin(turn), np.cos(turn)])) / 2
+        angle = 2 * np.pi * (start.clock_s + batch.time_s) / _DAY_S
+        clock = (1 + np.array([np.sin(angle), np.cos(angle)])) / 2
         return np.append(counts / (counts + self.usual[:, None]), clock).astype(np.float32)
 
     def match(self, start: Start, batch: Batch, action: ArrayLike) -> Pairs:
@@ -67,9 +75,10 @@ class _Controls:
         if values.shape != (self.centres.n,) or np.isnan(values).any():
             raise PolicyError(f"An action is {self.centres.n} numbers from -1 to 1, not {values}.")
         value_s = self.value_s * values.clip(-1, 1)
-        left_s = value_s[self.area_of(start, batch.drivers)]
-        reached_s = value_s[self.area_of(start, batch.destinations)]
-        return linear_sum_assignment(batch.pickup_s + left_s - reached_s[:, None])
+        value_of_car_s = value_s[self.area_of(start, batch.drivers)]
+        value_of_destination_s = value_s[self.area_of(start, batch.destinations)]
+        cost_s = batch.pickup_s + value_of_car_s - value_of_destination_s[:, None]
+        return linear_sum_assignment(cost_s)
 
 
 class DispatchEnv(gymnasium.Env[Vector, Vector]):
@@ -97,10 +106,12 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         if settings.get("seeds") is not None:
             raise SettingsError("An episode has one seed. Give it to reset(seed=0).")
         with quietly(bool(settings.get("quiet"))):
-            self._experiment = to_step(trips, config, settings, "The environment")
-        worlds = [stage.world for stage in self._experiment.reference.stages]
+            self._experiment = prepare_for_stepping(trips, config, settings, "The environment")
+        worlds = [window.world for window in self._experiment.reference.city.windows]
         self._controls = _controls(worlds, areas, value_s, self._experiment.runs()[0].rules.batch_s)
-        self.observation_space = gymnasium.spaces.Box(0, 1, (_COUNTS * areas + 2,), np.float32)
+        self.observation_space = gymnasium.spaces.Box(
+            0, 1, (_COUNTS_PER_AREA * areas + 2,), np.float32
+        )
         self.action_space = gymnasium.spaces.Box(-1, 1, (areas,), np.float32)
         self.simulation: Simulation | None = None
         """The episode's run. When it has ended, `log()` gives its logs."""
@@ -112,47 +123,76 @@ class DispatchEnv(gymnasium.Env[Vector, Vector]):
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**31)) if seed is None else seed
         runs = {run.columns["start"]: run for run in self._experiment.runs(seeds=[seed])}
-        label = (options or {}).get("start", [*runs][self.np_random.integers(len(runs))])
+        drawn = list(runs)[self.np_random.integers(len(runs))]
+        label = (options or {}).get("start", drawn)
         if label not in runs:
             raise SettingsError(f"There is no start {label!r}. Choose from {', '.join(runs)}.")
-        runs[label].world.travel.router.prepare()
-        self.simulation, self._riders = runs[label].simulation(), len(runs[label].world.requests)
+        world = runs[label].world
+        world.travel.router.prepare()
+        self.simulation = runs[label].simulation()
         self._start = self.simulation.start
-        return self._observation(self.simulation), {"start": label, "seed": seed}
+        requested_s = world.requests.pickups.requested_s
+        self._is_counted = (requested_s >= world.warmup_s) & (requested_s < world.duration_s)
+        self._counted = self._without_outcome = int(self._is_counted.sum())
+        self._truncated = False
+        self._observation = np.zeros(_COUNTS_PER_AREA * self._controls.centres.n + 2, np.float32)
+        self._observe(self.simulation)
+        return self._observation.copy(), {"start": label, "seed": seed}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        """Match a batch. An episode's rewards add up to minus its mean wait in minutes."""
-        if (run := self.simulation) is None:
+        """Match a batch. The rewards add up to minus the counted riders' mean wait in minutes.
+
+        The episode is truncated once the window has ended and each counted rider has been picked
+        up or has cancelled. A further step reports it as terminated.
+        """
+        run = self.simulation
+        if run is None:
             raise gymnasium.error.ResetNeeded("Call reset() first.")
+        if self._truncated:
+            return self._observation.copy(), 0.0, True, True, {"picked_up": 0, "cancelled": 0}
         if (batch := run.observe()) is not None:
             run.step(*self._controls.match(self._start, batch, action))
-        outcomes = run.outcomes()
-        cost_s = outcomes.wait_s.sum() + self._unserved_s * len(outcomes.cancelled)
-        info = {"picked_up": len(outcomes.picked_up), "cancelled": len(outcomes.cancelled)}
-        reward = float(-cost_s / 60 / self._riders)
-        return self._observation(run), reward, run.observe() is None, False, info
 
-    def _observation(self, run: Simulation) -> Vector:
-        if (batch := run.observe()) is None:
-            return np.zeros(_COUNTS * self._controls.centres.n + 2, np.float32)
-        return self._controls.observe(self._start, batch)
+        outcomes = run.outcomes()
+        waits_s = outcomes.wait_s[self._is_counted[outcomes.picked_up]]
+        cancelled = int(self._is_counted[outcomes.cancelled].sum())
+        reward = -(waits_s.sum() + self._unserved_s * cancelled) / 60 / self._counted
+        self._without_outcome -= len(waits_s) + cancelled
+
+        self._observe(run)
+        if outcomes.time_s >= self._start.duration_s and not self._without_outcome:
+            self._truncated = True
+            # Only riders who are not counted are left. Finishing the run completes its log.
+            run.play(greedy)
+        info = {"picked_up": len(outcomes.picked_up), "cancelled": len(outcomes.cancelled)}
+        return self._observation.copy(), float(reward), False, self._truncated, info
+
+    def _observe(self, run: Simulation) -> None:
+        """Look at the next batch. If there is none, the last observation stands."""
+        if (batch := run.observe()) is not None:
+            self._observation = self._controls.observe(self._start, batch)
 
 
 def _controls(worlds: list[World], areas: int, value_s: float, batch_s: float) -> _Controls:
     pickups = np.concatenate([world.requests.pickups.origins[:, :2] for world in worlds])
     if isinstance(areas, bool) or not isinstance(areas, int) or not 2 <= areas <= len(pickups):
         raise SettingsError(f"areas is {areas!r}. Give 2 to {len(pickups):,}, the riders' number.")
-    rate = len(pickups) / areas / sum(world.lead_in_s + world.last_request_s for world in worlds)
-    usual = np.maximum(rate * np.array([batch_s, *[_AHEAD_S] * (_COUNTS - 1)]), 1)
+    simulated_s = sum(world.lead_in_s + world.last_request_s for world in worlds)
+    riders_per_area_s = len(pickups) / areas / simulated_s
+    # Waiting riders gather over one batch, and the other counts over the look-ahead.
+    spans_s = np.array([batch_s, _AHEAD_S, _AHEAD_S, _AHEAD_S])
+    usual = np.maximum(riders_per_area_s * spans_s, 1)
     return _Controls(worlds[0].travel.plane, KDTree(_centres(pickups, areas)), usual, value_s)
 
 
 def _centres(pickups: Floats, count: int) -> Floats:
-    """Of so many parts with equally many pickups, by cutting across the longer side."""
+    """The centres of `count` areas with equally many pickups, cut as in a k-d tree."""
     if count == 1:
         return np.median(pickups, axis=0)[None]
-    ordered = pickups[pickups[:, pickups.std(axis=0).argmax()].argsort(kind="stable")]
-    cut = len(ordered) * (first := count // 2) // count
+    longer_axis = pickups.std(axis=0).argmax()
+    ordered = pickups[pickups[:, longer_axis].argsort(kind="stable")]
+    first = count // 2
+    cut = len(ordered) * first // count
     return np.vstack([_centres(ordered[:cut], first), _centres(ordered[cut:], count - first)])
 
 
@@ -177,13 +217,13 @@ def as_policy(agent: Any, env: gymnasium.Env[Vector, Vector]) -> Policy:
     `agent` is a function from an observation to an action, or a model of Stable-Baselines3.
     Wrappers around `env` are not applied, so a function must do any scaling itself.
     """
-    if not isinstance(own := env.unwrapped, DispatchEnv):
+    if not isinstance(base := env.unwrapped, DispatchEnv):
         raise SettingsError("as_policy needs the environment that gymnasium.make gave.")
     if not hasattr(agent, "predict"):
-        return Agent(agent, own._controls)
+        return Agent(agent, base._controls)
     # The model itself holds its environment and its log files, which cannot be copied.
     network = getattr(agent, "policy", agent)
-    return Agent(lambda seen: network.predict(seen, deterministic=True)[0], own._controls)
+    return Agent(lambda seen: network.predict(seen, deterministic=True)[0], base._controls)
 
 
 gymnasium.register("hailsim/Dispatch-v0", f"{__name__}:DispatchEnv")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -9,29 +10,46 @@ import numpy as np
 import pandas as pd
 
 from ..scenarios import TripData
+from ..scenarios.cache import digest
 from ..scenarios.console import say
 from ..scenarios.travel.calibration import TimedTrips
 from ..sim import Log
-from ..sim.simulation import play
-from .comparing import completed, drawing
+from .comparing import drawing, run_experiment
 from .dashboard.outputs import checked_formats
+from .execution.evaluation import Evaluator
+from .execution.workers import Jobs, Workers
 from .experiment.experiment import Experiment, Trips
+from .experiment.output import open_folder
 from .experiment.windows import format_start, starts_of
-from .experiment.workers import Jobs, Workers
 from .results import checks
 from .results.folder import write_atomically
 from .results.places import WELL_SAMPLED
-from .results.results import VALIDATION_FILE, Results, csv_text, write_verdict
-from .results.tables import paragraphs
-from .settings.commands import takes_settings
+from .results.results import (
+    OUTPUTS,
+    VALIDATION_FILE,
+    Results,
+    csv_text,
+    write_tables,
+    write_verdict,
+)
+from .settings.commands import switch_is_on, takes_settings
+from .settings.errors import RunError
 from .settings.keywords import Keywords
 from .settings.model import USUAL_SUPPLY, Settings
 from .settings.values import format_seconds
+from .wording.phrases import paragraphs
+from .wording.units import SECONDS, format_value
 
 _HOUR = pd.Timedelta(hours=1)
-_MOST_RIDERS, _MOST_TIMED = 60_000, 50_000
-_SUPPLIES, _CLOSE_ENOUGH, _MOST_TRIES = (1.2, 12.0), 0.01, 8
-_LOOK_EVERY_S = 900.0
+# The default window is cut short at this many riders.
+_MOST_RIDERS = 60_000
+_MOST_TIMED_TRIPS = 50_000
+# The fit of the supply stops when the mean wait is within about 1% of the recorded one.
+_SUPPLY_RANGE = (1.2, 12.0)
+_TOLERANCE = 0.01
+_MOST_TRIES = 8
+# How often the vacant cars are counted.
+_SNAPSHOT_EVERY_S = 900.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +78,7 @@ def validate(
     out: str | Path | None = None,
     jobs: Jobs = 1,
     scheduler: str | None = None,
+    rerun: bool | None = None,
     dashboards: bool = True,
     formats: str | Sequence[str] = ("png",),
     publish: bool = False,
@@ -70,31 +89,49 @@ def validate(
     It takes what `compare` takes, but runs greedy for a whole day unless told otherwise. Where
     waits are recorded and the fleet is not fixed, `supply` is fitted to their mean.
     """
-    formats, workers = checked_formats(formats), Workers(jobs, scheduler)
+    formats = checked_formats(formats)
+    workers = Workers(jobs, scheduler)
+    rerun = switch_is_on("rerun", rerun, config)
     if config is None and settings.get("policies") is None:
         settings["policies"] = "greedy"
-    experiment = Experiment.prepare(trips, config, settings, adapt=_for_validation)
+    experiment = Experiment.prepare(trips, config, settings, adapt=_with_validation_defaults)
     experiment.refuse_sweeps("`validate`")
-    waits, supply = _recorded_waits(experiment), None
-    if len(waits) and experiment.settings.supply and "supply" in experiment.settings.derived:
-        supply = fitted_supply(lambda each: _wait_ratio(experiment.with_supply(each), waits))
-        experiment = experiment.with_supply(supply)
-    results = completed(experiment, workers, out, None, kind="validate")
+    waits = _recorded_waits(experiment)
+    waits_hash = digest(waits.to_numpy(float).tobytes())
+    with open_folder(
+        experiment, out, kind="validate", outputs=OUTPUTS, other_inputs=waits_hash
+    ) as folder:
+        evaluator = Evaluator(folder, workers, rerun=rerun)
+        supply = None
+        if len(waits) and experiment.settings.supply and "supply" in experiment.settings.derived:
+            supply = fitted_supply(partial(_wait_ratio, experiment, evaluator, waits))
+            experiment = experiment.with_settings(supply=supply)
+        results, failures = run_experiment(experiment, evaluator)
+        write_tables(results)
+        if failures:
+            raise RunError(failures, folder)
+        validation = _validation_of(results, experiment, waits, supply)
+        _store(validation, formats)
+        if dashboards:  # Only now, as the report shows the validation.
+            with drawing(workers, results, formats, publish=publish):
+                pass
+    return validation
 
+
+def _validation_of(
+    results: Results, experiment: Experiment, waits: pd.DataFrame, supply: float | None
+) -> Validation:
+    """Check the baseline's runs against the data. `supply` is the fitted one, if any."""
     runs = results.summary[results.summary["policy"] == experiment.settings.baseline]
     logs = [(pd.Timestamp(run["start"]), results.log(run["run"])) for _, run in runs.iterrows()]
     table = pd.concat(_checks(experiment, waits, logs), ignore_index=True)[checks.COLUMNS]
     lines = checks.verdict_on(table, supply, runs["unserved_share"].mean())
-    lines += ["The trips are those of the synthetic city."] * experiment.inputs["synthetic"]
-    validation = Validation(results, table, {"supply": supply} if supply else {}, "\n".join(lines))
-    _store(validation, formats)
-    if dashboards:  # Only now, as the report shows the validation.
-        with drawing(workers, results, formats, publish=publish):
-            pass
-    return validation
+    if experiment.inputs["synthetic"]:
+        lines.append("The trips are those of the synthetic city.")
+    return Validation(results, table, {"supply": supply} if supply else {}, "\n".join(lines))
 
 
-def _for_validation(settings: Settings, data: TripData, notes: list[str]) -> Settings:
+def _with_validation_defaults(settings: Settings, data: TripData, notes: list[str]) -> Settings:
     """A whole day by default, and a fleet that can be fitted."""
     if data.recorded_waits() and not settings.drivers and not settings.shifts:
         settings = settings.completed({"shifts": "demand", "supply": USUAL_SUPPLY})
@@ -102,101 +139,105 @@ def _for_validation(settings: Settings, data: TripData, notes: list[str]) -> Set
         return settings
     start = min(starts_of(data, settings, [])) if settings.start else _first_hour(data)
     hourly = data.hourly[start.floor("h") : start + 23 * _HOUR]
-    if too_many := hourly.sum() > _MOST_RIDERS:
+    reason = "as far as the day has trips"
+    if hourly.sum() > _MOST_RIDERS:
+        reason = f"as a day has over {_MOST_RIDERS:,} riders"
         start = start if settings.start else data.usual_start()
         hourly = data.hourly[start.floor("h") : start + 23 * _HOUR]
         hourly = hourly[hourly.cumsum() <= _MOST_RIDERS]
-    duration_s = (
-        max((hourly.index[-1] + _HOUR - start).total_seconds(), 3600) if len(hourly) else 3600
-    )
-    why = (
-        f"as a day has over {_MOST_RIDERS:,} riders" if too_many else "as far as the day has trips"
-    )
-    notes.append(f"The window lasts {format_seconds(duration_s)}, {why}. --duration changes it.")
+    duration = max(hourly.index[-1] + _HOUR - start, _HOUR) if len(hourly) else _HOUR
+    duration_s = duration.total_seconds()
+    notes.append(f"The window lasts {format_seconds(duration_s)}, {reason}. --duration changes it.")
     settings = settings.completed({"start": (format_start(start),)})
-    return settings.model_copy(update={"duration": float(duration_s)})
+    return settings.model_copy(update={"duration": duration_s})
 
 
 def _first_hour(data: TripData) -> pd.Timestamp:
-    """The hour with which the usual start's day begins: the data's first, else a quiet one."""
+    """Where a whole day begins: the data's first hour, or the quietest before the default start."""
     hours, usual = pd.DatetimeIndex(data.hourly.index), data.usual_start()
     if hours[-1] - hours[0] < 24 * _HOUR:
         return hours[0]
     before = data.hourly.reindex(pd.date_range(usual - 23 * _HOUR, usual, freq="h"), fill_value=0)
-    quietest = before.index[-1 - int(before[::-1].argmin())]
+    quietest = before[::-1].idxmin()  # The latest of equally quiet hours.
     first: pd.Timestamp = hours[hours >= quietest][0]
     return first
 
 
 def _recorded_waits(experiment: Experiment) -> pd.DataFrame:
-    """The counted riders' recorded waits and hours, by their rows. None if there are too few."""
+    """The counted riders' source rows, recorded waits and hours. Empty if there are too few."""
     warmup_s = experiment.settings.warmup or 0.0
     trips = pd.concat(
-        [day.between(warmup_s, day.duration_s) for day in experiment.reference.recorded.days]
+        [day.between(warmup_s, day.duration_s) for day in experiment.reference.city.recorded.days]
     )
     waits = trips.assign(recorded=trips["recorded_wait_s"], hour=trips["requested_at"].dt.hour)
     waits = waits[["source_row", "recorded", "hour"]].dropna().drop_duplicates("source_row")
     return waits if len(waits) >= WELL_SAMPLED else waits[:0]
 
 
-def _beside(waits: pd.DataFrame, logs: list[Log]) -> pd.DataFrame:
+def _simulated_and_recorded(waits: pd.DataFrame, logs: list[Log]) -> pd.DataFrame:
     """The riders of the logs who have a recorded wait, with the simulated one."""
     riders = pd.concat([log.riders[log.riders["counted"]] for log in logs])
     riders = riders[["source_row", "origin_lat", "origin_lon", "wait_s"]]
     return riders.rename(columns={"wait_s": "simulated"}).merge(waits, on="source_row")
 
 
-def _wait_ratio(experiment: Experiment, waits: pd.DataFrame) -> float:
+def _wait_ratio(
+    experiment: Experiment, evaluator: Evaluator, waits: pd.DataFrame, supply: float
+) -> float:
     """The simulated mean wait over the recorded one, for the baseline and the first seed."""
-    settings, logs = experiment.settings, []
-    for run in experiment.runs():
-        if (run.policy.label, run.columns["seed"]) == (
-            settings.baseline,
-            experiment.seed_steps[0][0],
-        ):
-            run.world.travel.router.prepare()
-            logs.append(play(run.simulation(), run.policy.unpack()))
-    simulated, recorded = _beside(waits, logs)[["simulated", "recorded"]].mean()
+    baseline = [each for each in experiment.policies if each.label == experiment.settings.baseline]
+    first_seed = experiment.seed_steps[0][:1]
+    runs = experiment.with_settings(supply=supply).runs(baseline, first_seed)
+    riders = _simulated_and_recorded(waits, evaluator.evaluate(runs).logs())
+    simulated, recorded = riders[["simulated", "recorded"]].mean()
     say(
-        f"Fitting on one seed: --supply {settings.supply:g} gives a mean wait of {simulated:.0f} s "
-        f"against {recorded:.0f} s."
+        f"Fitting on one seed: --supply {supply:g} gives a mean wait of "
+        f"{format_value(simulated, SECONDS)} against {format_value(recorded, SECONDS)}."
     )
     return float(np.nan_to_num(simulated, nan=np.inf) / max(recorded, 1.0))
 
 
 def fitted_supply(ratio_at: Callable[[float], float]) -> float:
-    """The supply at which a falling ratio comes nearest to 1, by secants on their logarithms."""
-    tried: dict[float, float] = {}
-    supply, slope = USUAL_SUPPLY, -1.5
-    while supply not in tried and len(tried) < _MOST_TRIES:
-        tried[supply] = miss = float(np.log(np.clip(ratio_at(supply), 0.01, 100)))
-        if abs(miss) <= _CLOSE_ENOUGH:
+    """The supply at which a falling ratio comes nearest to 1.
+
+    It is the secant method, on the logarithms of the supply and of the ratio.
+    """
+    errors: dict[float, float] = {}
+    supply, previous = USUAL_SUPPLY, None
+    slope = -1.5  # A first guess.
+    while supply not in errors and len(errors) < _MOST_TRIES:
+        error = errors[supply] = float(np.log(np.clip(ratio_at(supply), 0.01, 100)))
+        if abs(error) <= _TOLERANCE:
             break
-        if len(tried) > 1:
-            (before, missed), _ = list(tried.items())[-2:]
+        if previous is not None:
             # Chance, or riders who give up, can make the slope look flat or rising.
-            slope = np.clip((miss - missed) / np.log(supply / before), -4, -0.3)
-        supply = round(float(np.clip(supply * np.exp(-miss / slope), *_SUPPLIES)), 2)
-    return min(tried, key=lambda each: abs(tried[each]))
+            slope = np.clip((error - errors[previous]) / np.log(supply / previous), -4, -0.3)
+        previous = supply
+        supply = round(float(np.clip(supply * np.exp(-error / slope), *_SUPPLY_RANGE)), 2)
+    return min(errors, key=lambda each: abs(errors[each]))
 
 
 def _checks(
     experiment: Experiment, waits: pd.DataFrame, logs: list[tuple[pd.Timestamp, Log]]
 ) -> Iterator[pd.DataFrame]:
-    travel = experiment.runs()[0].world.travel
-    timed = TimedTrips.of(experiment.reference.recorded.unseen, travel, _MOST_TIMED)
+    city = experiment.reference.city
+    travel = city.windows[0].world.travel
+    timed = TimedTrips.of(city.recorded.unseen, travel, _MOST_TIMED_TRIPS)
     yield from checks.ride_checks(timed, travel.plane)
     if len(waits):
-        yield from checks.wait_checks(_beside(waits, [log for _, log in logs]), travel.plane)
+        yield from checks.wait_checks(
+            _simulated_and_recorded(waits, [log for _, log in logs]), travel.plane
+        )
     cars = []
     # One run of each start is enough for a mean over its many moments.
-    for start, log in dict(logs[::-1]).items():
-        for time_s in np.arange(log.warmup_s, log.duration_s, _LOOK_EVERY_S).tolist():
+    first_logs = dict(reversed(logs))
+    for start, log in first_logs.items():
+        for time_s in np.arange(log.warmup_s, log.duration_s, _SNAPSHOT_EVERY_S).tolist():
             moment = start + pd.Timedelta(seconds=time_s)
-            if (seen := experiment.reference.recorded.traces.vacant(moment)) is not None:
+            if (seen := city.recorded.traces.vacant(moment)) is not None:
                 cars.append(seen[["lat", "lon"]].assign(moment=moment, recorded=1, simulated=0))
-                ours = checks.vacant_cars(log, time_s)
-                cars.append(ours.assign(moment=moment, recorded=0, simulated=1))
+                vacant = checks.vacant_cars(log, time_s)
+                cars.append(vacant.assign(moment=moment, recorded=0, simulated=1))
     if cars:
         yield from checks.vacant_checks(pd.concat(cars, ignore_index=True), travel.plane)
 

@@ -1,13 +1,17 @@
 """The commands that simulate, and `report`. Each imports its work only when it runs."""
 
+import sys
 from collections.abc import Callable
-from functools import partial
+from contextlib import AbstractContextManager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .flags import SettingsCommand, json_flag, out_flag, quiet_flag
+
+if TYPE_CHECKING:
+    from ..results.results import Results
 
 _SETTINGS = "hailsim.runs.settings.model:Settings"
 _formats_flag = click.option(
@@ -22,22 +26,32 @@ _dashboards_flag = click.option(
 
 
 def _work_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """How the work is done. These change no result, so they are no settings."""
+    """How the work is done. These are not saved with the settings."""
     for flag in (
         json_flag,
+        click.option(
+            "--rerun/--no-rerun",
+            default=None,
+            help="Simulate again the runs that are already stored. [off]",
+        ),
         click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler's workers."),
         click.option(
             "--jobs",
             default="auto",
             envvar="HAILSIM_JOBS",
             metavar="N",
-            help="Local processes. [auto: as many cores as pay]",
+            help="Local processes. [auto: as many as make it faster]",
         ),
         click.option("--config", metavar="FILE", help="Settings from TOML. Flags override them."),
         out_flag,
     ):
         command = flag(command)
     return command
+
+
+def _prints_to_stderr() -> AbstractContextManager[object]:
+    """Keeps what a user's code prints out of the command's own output, which may be JSON."""
+    return redirect_stdout(sys.stderr)
 
 
 @click.command("compare", cls=SettingsCommand, model=_SETTINGS, without=["target"])
@@ -54,11 +68,18 @@ def compare_command(as_json: bool, **flags: Any) -> None:
     from ..comparing import compare, on_verdict
     from .printing import print_folder, print_results
 
-    before = on_verdict.set(partial(print_results, as_json=as_json))
+    stdout = sys.stdout
+
+    def print_at_once(results: "Results") -> None:
+        with redirect_stdout(stdout):
+            print_results(results, as_json)
+
+    token = on_verdict.set(print_at_once)
     try:
-        results = compare(**flags)
+        with _prints_to_stderr():
+            results = compare(**flags)
     finally:
-        on_verdict.reset(before)
+        on_verdict.reset(token)
     if not as_json:
         print_folder(results)
 
@@ -79,7 +100,9 @@ def validate_command(as_json: bool, **flags: Any) -> None:
     from ..validating import validate
     from .printing import print_validation
 
-    print_validation(validate(**flags), as_json)
+    with _prints_to_stderr():
+        validation = validate(**flags)
+    print_validation(validation, as_json)
 
 
 @click.command("size", cls=SettingsCommand, model=_SETTINGS)
@@ -88,10 +111,12 @@ def validate_command(as_json: bool, **flags: Any) -> None:
 @_work_flags
 def size_command(as_json: bool, **flags: Any) -> None:
     """Find the smallest fleet with which each policy meets a target on TRIPS."""
-    from ..sizing import size
+    from ..sizing.command import size
     from .printing import print_sizing
 
-    print_sizing(size(**flags), as_json)
+    with _prints_to_stderr():
+        sizing = size(**flags)
+    print_sizing(sizing, as_json)
 
 
 @click.command("report")
@@ -116,10 +141,11 @@ def report_command(folder: Path, quiet: bool | None, **flags: Any) -> None:
     from ...scenarios.console import quietly
     from ..dashboard.outputs import report
 
-    with quietly(bool(quiet)):
+    with quietly(bool(quiet)), _prints_to_stderr():
         paths = report(folder, **flags)
-    for path in [] if quiet else paths:
-        click.echo(path)
+    if not quiet:
+        for path in paths:
+            click.echo(path)
 
 
 @click.command("check")
@@ -128,11 +154,12 @@ def check_command(policy: str) -> None:
     """Try your own POLICY, given as file.py:callable, on edge cases.
 
     They are a shortage, barred pairs, no forecast and more. It must also leave the batch
-    unchanged, and answer the same in the same run.
+    unchanged, give the same answers when a run is repeated, and have no misspelt hook.
     """
     from ..checking import check_policy
 
-    check_policy(policy)
+    with _prints_to_stderr():
+        check_policy(policy)
 
 
 @click.command("study", cls=SettingsCommand, model="hailsim.runs.settings.study:StudySettings")

@@ -27,20 +27,25 @@ class SettingsCommand(click.Command):
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         if not self._groups:
-            model: type[ReadOptions] = resolve_name(self._model)
-            declared = {k: v for k, v in in_order(model).items() if k not in self._without}
-            self._groups = {name: setting.group for name, setting in declared.items()}
-            own = {option.name: option for option in self.params}
-            flags = [own.pop(name) if name in own else _flag(model, name) for name in declared]
-            self.params = [click.Argument(["trips"], nargs=-1), *flags, *own.values()]
+            self._add_settings(resolve_name(self._model))
         return super().get_params(ctx)
+
+    def _add_settings(self, model: "type[ReadOptions]") -> None:
+        """Add a flag for each setting. An option that the command declares itself replaces it."""
+        declared = {
+            name: each for name, each in in_order(model).items() if name not in self._without
+        }
+        self._groups = {name: setting.group for name, setting in declared.items()}
+        own = {option.name: option for option in self.params}
+        flags = [own.pop(name) if name in own else _flag(model, name) for name in declared]
+        self.params = [click.Argument(["trips"], nargs=-1), *flags, *own.values()]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for option in self.get_params(ctx):
             if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
                 sections.setdefault(self._groups.get(option.name, _OTHERS), []).append(record)
-        sections[_OTHERS] = sections.pop(_OTHERS)
+        sections[_OTHERS] = sections.pop(_OTHERS)  # Moves it to the end.
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=24)
@@ -49,17 +54,17 @@ class SettingsCommand(click.Command):
         """The command gets only the flags that were given."""
         ctx.params = {name: v for name, v in ctx.params.items() if v is not None and v != ()}
         from ...scenarios.console import quietly
-        from ..settings.commands import asks_for_quiet
+        from ..settings.commands import switch_is_on
 
-        with quietly(asks_for_quiet(ctx.params)):
+        with quietly(switch_is_on("quiet", ctx.params.get("quiet"), ctx.params.get("config"))):
             return super().invoke(ctx)
 
 
 def _flag(model: "type[ReadOptions]", name: str) -> click.Option:
     setting, flag = model.declared()[name], name.replace("_", "-")
-    text = meaning(model, name) + (
-        f" [{default}]" if (default := shown_default(model, name)) else ""
-    )
+    text = meaning(model, name)
+    if default := shown_default(model, name):
+        text += f" [{default}]"
     if not setting.metavar:
         return click.Option([f"--{flag}/--no-{flag}"], default=None, help=text)
     return click.Option([f"--{flag}"], metavar=setting.metavar, multiple=setting.repeats, help=text)

@@ -1,13 +1,13 @@
 """The `hailsim` command."""
 
-import atexit
-import gc
-import os
-from importlib import import_module
+import io
+import sys
 from typing import Any
 
 import click
 
+from ..execution.collector import tune_garbage_collector
+from ..execution.processes import stop_idle_workers
 from .experiments import (
     check_command,
     compare_command,
@@ -23,19 +23,16 @@ from .solve import solve_command
 class _Commands(click.Group):
     """Shows the errors that a user can mend as one message, with no traceback."""
 
-    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        """A worker starts at once, so that it imports while this process imports and reads."""
-        chosen = any(word.startswith(("--jobs", "--scheduler", "--help", "-h")) for word in args)
-        if args[0] in ("compare", "validate", "size") and not (chosen or os.getenv("HAILSIM_JOBS")):
-            from ..experiment.processes import Worker, not_collecting, stop_resting, usable_cores
-
-            ctx.call_on_close(stop_resting)
-            if usable_cores() > 1:
-                Worker.resting.append(Worker())
-            with not_collecting():
-                import_module("hailsim.runs.comparing")
-                gc.freeze()
-        return super().resolve_command(ctx, args)
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """The program's entry point. Only here does hailsim own the process."""
+        tune_garbage_collector()
+        # A character that the terminal's encoding lacks is written as an escape, such as \u0142.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            return super().__call__(*args, **kwargs)
+        finally:
+            stop_idle_workers()
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -56,7 +53,6 @@ class _Commands(click.Group):
 @click.version_option(package_name="hailsim")
 def main() -> None:
     """Find out which dispatch policy gives riders the shortest and fairest waits."""
-    atexit.register(gc.freeze)  # Or Python would search the libraries for garbage as it exits.
 
 
 main.add_command(compare_command)

@@ -1,7 +1,7 @@
 """Results on the terminal, as a table or as JSON. Commands import this only when they run."""
 
 import json
-from collections.abc import Callable, Iterator
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -10,30 +10,42 @@ import pandas as pd
 
 from ...scenarios.console import command_line, is_quiet
 from ..results.checks import TITLES
-from ..results.metrics import need_of
+from ..results.metrics import declared, format_metric, need_of, unit_of
 from ..results.results import SETTINGS_FILE, Results
-from ..results.verdict import FEWEST_RIDERS
 from ..settings.policy_names import marked
-from ..sizing import Sizing
+from ..sizing.answer import Sizing
 from ..validating import Validation
+from ..wording.units import COUNT, PERCENT, SECONDS, Unit, format_value
 
-_COLUMNS: dict[str, tuple[str, str]] = {
-    "riders": ("riders", ",.0f"),
-    "wait_mean_s": ("mean s", ".0f"),
-    "wait_p50_s": ("p50 s", ".0f"),
-    "wait_p90_s": ("p90 s", ".0f"),
-    "wait_p95_s": ("p95 s", ".0f"),
-    "wait_p99_s": ("p99 s", ".0f"),
-    "wait_max_s": ("max s", ".0f"),
-    "arrival_mean_s": ("arrive s", ",.0f"),
-    "wait_gini": ("Gini", ".3f"),
-    "within_5min_share": ("in 5 min", ".1%"),
-    "unserved_share": ("unserved", ".1%"),
-    "empty_km": ("empty km", ",.0f"),
-    "fallback_share": ("fallback", ".0%"),
-    "cpu_s": ("CPU s", ".1f"),
+# Short titles, so that a table fits a terminal.
+_TITLES = {
+    "riders": "riders",
+    "wait_mean_s": "mean s",
+    "wait_p50_s": "p50 s",
+    "wait_p90_s": "p90 s",
+    "wait_p95_s": "p95 s",
+    "wait_p99_s": "p99 s",
+    "wait_max_s": "max s",
+    "arrival_mean_s": "arrive s",
+    "wait_gini": "Gini",
+    "within_5min_share": "in 5 min",
+    "unserved_share": "unserved",
+    "empty_km": "empty km",
+    "fallback_share": "fallback",
+    "cpu_s": "CPU s",
 }
-_SIZES = {"drivers": "cars", "drivers_low": "low", "drivers_high": "high", "drivers_saved": "saved"}
+_UNITS_OF_CHECKS = {
+    "count": COUNT,
+    "recorded": COUNT,
+    "simulated": COUNT,
+    "ratio": Unit("", decimals=2),
+}
+_TITLES_OF_EQUIPPED = {
+    "drivers": "cars",
+    "drivers_low": "low",
+    "drivers_high": "high",
+    "drivers_saved": "saved",
+}
 
 
 def print_results(results: Results, as_json: bool) -> None:
@@ -52,22 +64,35 @@ def print_results(results: Results, as_json: bool) -> None:
             versions=results.versions,
         )
         return
-    data = "the synthetic city" if results.inputs["synthetic"] else "your trips"
-    peak = "up to " if results.settings.get("shifts") else ""
+    if results.summary.empty:
+        return
+    analysis = results.analysis
+    # With shared rides, the time to arrival is judged, and takes the place of the Gini coefficient.
+    judges_arrival = "arrival_mean_s" in analysis.pairing.also_judged
+    left_out = {"wait_p90_s", "wait_gini" if judges_arrival else "arrival_mean_s"}
+    columns = [name for name in _TITLES if name not in left_out]
     for case, runs in results.summary.groupby("case", sort=False):
-        policies = runs.groupby("policy", sort=False)
-        count = policies.size().max()
-        title = [f"Waits on {data}", "one run" if count == 1 else f"mean of {count} runs"]
-        title += [str(case)] if case else []
-        title += [] if "drivers" in str(case) else [f"{peak}{runs['drivers'].max():,} drivers"]
-        title += ["ORACLE forecast"] if (runs["forecast"] == "oracle").any() else []
-        _echo(f"\n{', '.join(title)}")
-        left_out = {"wait_p90_s", "wait_gini" if results._pairing.shared else "arrival_mean_s"}
-        _echo(_table(policies[[name for name in _COLUMNS if name not in left_out]].mean()))
-    if results._own and len(results.summary):
-        _echo(f"\n{results._table([*results._own]).text()}")
-    if len(results.summary):
-        _echo(f"\n{results.verdict}")
+        _echo(f"\n{_heading(results, str(case), runs)}")
+        _echo(_table(runs.groupby("policy", sort=False)[columns].mean()))
+    if analysis.own_metrics:
+        _echo(f"\n{analysis.table(list(analysis.own_metrics)).text()}")
+    _echo(f"\n{results.verdict}")
+
+
+def _heading(results: Results, case: str, runs: pd.DataFrame) -> str:
+    """The line above the table of one case."""
+    data = "the synthetic city" if results.inputs["synthetic"] else "your trips"
+    count = runs.groupby("policy").size().max()
+    parts = [f"Waits on {data}", "one run" if count == 1 else f"mean of {count} runs"]
+    if case:
+        parts.append(case)
+    fleet_is_varied = len(results.settings.get("drivers", ())) > 1
+    if not fleet_is_varied:
+        peak = "up to " if results.settings.get("shifts") else ""
+        parts.append(f"{peak}{runs['drivers'].max():,} drivers")
+    if (runs["forecast"] == "oracle").any():
+        parts.append("ORACLE forecast")
+    return ", ".join(parts)
 
 
 def print_folder(results: Results) -> None:
@@ -75,7 +100,7 @@ def print_folder(results: Results) -> None:
 
 
 def print_validation(validation: Validation, as_json: bool) -> None:
-    """The checks but those by area, the verdict, and the settings to go on with."""
+    """The checks except those by area, the verdict, and the settings to go on with."""
     folder, checks = validation.results.folder, validation.checks
     if as_json:
         _print_json(
@@ -88,12 +113,13 @@ def print_validation(validation: Validation, as_json: bool) -> None:
         )
         return
     for (check, by), rows in checks[checks["by"] != "area"].groupby(["check", "by"], sort=False):
-        table = rows.set_index("group").rename_axis(None)[
-            ["count", "recorded", "simulated", "ratio"]
-        ]
+        table = rows.set_index("group").rename_axis(None)
+        cells = {
+            name: [format_value(value, unit) for value in table[name]]
+            for name, unit in _UNITS_OF_CHECKS.items()
+        }
         _echo(f"\n{TITLES[str(check)]}, by {by}")
-        formats = {"ratio": "{:.2f}".format, "count": "{:,}".format}
-        _echo(table.to_string(float_format="{:,.0f}".format, formatters=formats, na_rep="-"))
+        _echo(pd.DataFrame(cells, index=table.index).to_string())
     again = command_line(["hailsim", "compare", "--config", str(folder / SETTINGS_FILE)])
     _echo(
         f"\n{validation.verdict}\n\nResults are in {folder}. To compare policies in this city:\n"
@@ -104,100 +130,52 @@ def print_validation(validation: Validation, as_json: bool) -> None:
 def print_sizing(sizing: Sizing, as_json: bool) -> None:
     """Each policy's smallest fleet."""
     if as_json:
-        _print_json(folder=str(sizing.folder), target=sizing.target, fleets=_records(sizing.fleets))
+        _print_json(
+            folder=str(sizing.folder),
+            target=sizing.target,
+            fleets=_records(sizing.fleets),
+            equipped=[asdict(each) for each in sizing.equipped],
+            doubts=[asdict(doubt) | {"message": str(doubt)} for doubt in sizing.doubts],
+        )
         return
     fleets = sizing.fleets.set_index("policy")
-    limits = [f"{_title(name)} <= {_cell(name)(most)}" for name, most in sizing.target.items()]
+    limits = [f"{_title(name)} <= {_cell(name, most)}" for name, most in sizing.target.items()]
     oracle = ", with the ORACLE forecast" if (fleets["forecast"] == "oracle").any() else ""
-    what = (
-        f"fewest cars with {sizing.feature} that give" if sizing.feature else "smallest fleet with"
-    )
-    _echo(f"\nThe {what} {' and '.join(limits)}{oracle}")
     first = ["drivers", "drivers_low", "drivers_high"]
-    rest = fleets.columns.drop([*first, "forecast", "measured_at_drivers"])
-    table = fleets[[*first, *rest.drop("of_a_fleet_of", errors="ignore")]]
-    _echo(
-        _table(
-            table.rename(columns=lambda name: _SIZES.get(name, name) if sizing.feature else name)
-        )
-    )
-    for line in (*_shares(sizing), *_doubts(sizing)):
-        _echo(line)
-    for policy, most in fleets.loc[fleets["drivers"].isna(), "measured_at_drivers"].items():
-        _echo(
-            f"{policy} misses the target even with {most:,} drivers; its figures are for that "
-            "fleet. Loosen --target, in which a bare number is seconds, or shorten --batch."
-        )
-    saved = fleets["drivers_saved"].dropna()
-    for policy in saved.index[saved != 0]:
-        _echo(_saving(fleets, policy, sizing.baseline, sizing.feature))
-    _echo(f"\nResults are in {sizing.folder}")
-
-
-def _shares(sizing: Sizing) -> Iterator[str]:
-    for row in sizing.fleets.dropna(subset="drivers").to_dict("records") * bool(sizing.feature):
-        cars, fleet = row["drivers"], row["of_a_fleet_of"]
-        # Shares are rounded up to whole cars, so this one must not be.
-        yield (
-            f"{marked(row['policy'])} needs {cars:,} equipped cars of {fleet:,.0f}: "
-            f"--vehicles {sizing.feature}={cars * 10**6 // fleet / 10**6:g}"
-        )
-
-
-def _doubts(sizing: Sizing) -> Iterator[str]:
-    """Bisection takes it that more cars never do worse, which chance can undo."""
-    if sizing.trials.empty:
-        return
-    cars, riders = "drivers", "riders"
+    hidden = ["forecast", "measured_at_drivers", "of_a_fleet_of"]
+    table = fleets[[*first, *fleets.columns.drop([*first, *hidden], errors="ignore")]]
+    subject = "smallest fleet with"
     if sizing.feature:
-        cars, riders = "equipped", f"need_{sizing.feature}_riders"
-    if (fewest := sizing.trials[riders].min()) < FEWEST_RIDERS:
-        yield (
-            f"Warning: the target rests on only {fewest:,.0f} riders in a run, whom every seed "
-            "repeats. Use a longer --duration, or several --start."
-        )
-    means = sizing.trials.groupby(["policy", cars])[[*sizing.target]].mean()
-    met = means[(means <= pd.Series(sizing.target)).all(axis=1)].reset_index()
-    least = met.groupby("policy")[cars].min()
-    for policy, answer in sizing.fleets.set_index("policy")["drivers"].dropna().items():
-        if least[str(policy)] < answer:
-            yield (
-                f"Warning: {policy} also met the target with {least[str(policy)]:,}, but not with "
-                f"{answer - 1:,}. Chance decides between them: go by the range from low to high."
-            )
-
-
-def _saving(fleets: pd.DataFrame, policy: str, baseline: str, feature: str) -> str:
-    """A difference in cars is clear only if the two intervals lie apart."""
-    pair = fleets.loc[[policy, baseline]].sort_values("drivers")
-    saved = fleets["drivers_saved"][policy]
-    side = "smaller" if saved > 0 else "larger"
-    sentence = f"{marked(policy)}'s fleet is {abs(saved):,} {side} than {baseline}'s"
-    if feature:
-        side = "fewer" if saved > 0 else "more"
-        sentence = f"{marked(policy)} needs {abs(saved):,} {side} equipped cars than {baseline}"
-    apart = pair["drivers_high"].iloc[0] < pair["drivers_low"].iloc[1]
-    if pd.notna(apart) and apart:
-        return f"{sentence}."
-    return f"{sentence}, but these runs cannot tell that from chance. Use more --seeds."
+        subject = f"fewest cars with {sizing.feature} that give"
+        table = table.rename(columns=_TITLES_OF_EQUIPPED)
+    _echo(f"\nThe {subject} {' and '.join(limits)}{oracle}")
+    _echo(_table(table))
+    if findings := str(sizing):
+        _echo(findings)
+    _echo(f"\nResults are in {sizing.folder}")
 
 
 def _title(column: str) -> str:
     if need := need_of(column):
-        return f"{need[0]} {_title(need[1])}"
-    return _COLUMNS.get(column, [column.replace("_", " ")])[0]
+        name, metric = need
+        return f"{name} {_title(metric)}"
+    return _TITLES.get(column, column.replace("_", " "))
 
 
-def _cell(column: str) -> Callable[[Any], str]:
-    column = need[1] if (need := need_of(column)) else column
-    spec = _COLUMNS[column][1] if column in _COLUMNS else ",.0f"
-    return lambda value: "-" if pd.isna(value) else format(value, spec)
+def _cell(column: str, value: Any) -> str:
+    """A value under its `_title`, which names any unit but the percent."""
+    number = math.nan if pd.isna(value) else float(value)
+    if declared(column):
+        return format_metric(column, number, symbol=unit_of(column) == PERCENT)
+    return format_value(number, SECONDS if column == "cpu_s" else COUNT, symbol=False)
 
 
 def _table(figures: pd.DataFrame) -> str:
-    figures = figures.rename(index=marked)
-    cells = {_title(name): figures[name].map(_cell(name)) for name in figures.columns}
-    return pd.DataFrame(cells).rename_axis(None).to_string()
+    """A row for each policy."""
+    cells = {
+        _title(name): [_cell(name, value) for value in figures[name]] for name in figures.columns
+    }
+    return pd.DataFrame(cells, index=[marked(policy) for policy in figures.index]).to_string()
 
 
 def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:

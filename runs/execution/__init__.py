@@ -1,1 +1,1 @@
-"""Carrying out runs: their names, the workers and the disk cache."""
+"""Carrying out runs: their identity, the workers and the caches. Start with `evaluation`."""

@@ -2,96 +2,34 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import pandas as pd
+from functools import cached_property
+from typing import Any
 
 from ...scenarios import TripData
 from ...scenarios.cache import digest
 from ...scenarios.readers.inputs import TripSource
 from ...sim import limits
-from ...sim.world import Rules, Shifts, World
+from ...sim.world import Rules
 from ..execution.disk_cache import read_once
+from ..execution.plugin import Plugin
+from ..execution.run import Run
 from ..settings import what_ifs
-from ..settings.errors import SettingsError
 from ..settings.model import SWEEPS, Settings
-from ..settings.policy_names import YARDSTICK
+from ..settings.policy_names import YARDSTICK, labels
 from . import plugins
-from .labels import labelled
-from .run import Run
-from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied, within
-from .travel import fit_travel
-from .windows import Day, choose_warmup, read_days, run_on_s
-from .worlds import build_world, sensible_fleet
+from .city import City, PreparedWindow, build_city
+from .windows import run_on_s
 
 Adapt = Callable[[Settings, TripData, list[str]], Settings]
-"""Changes settings once the data is read, and adds notes on it."""
+"""Changes the settings once the data is read, and may add notes."""
 
-# Cases that differ only in these share their worlds, which are costly to make and to hold.
-_SERVICE = {"drivers", "supply", "batch", "chain", "max_pickup", "boarding", "rebalance"}
-_SERVICE |= {*plugins.PARTS, "patience", "pickup_patience", "derived"}
-_SERVICE |= {"vehicles", "extra_boarding", "max_detour"}
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One start, ready to simulate."""
-
-    day: Day
-    world: World
-    profile: Profile | None
-    """The drivers on shift; with shifts by demand, the rides under way."""
-
-    def shifts(self, drivers: int | None, supply: float | None) -> Shifts:
-        if drivers:
-            return scaled(self.profile or ((0.0, 1.0),), drivers, self.day.duration_s)
-        profile = self.profile or ()
-        return supplied(profile, supply) if supply else tuple((t, int(n)) for t, n in profile)
-
-    def sizes(self, drivers: int | None, supply: float | None) -> list[int]:
-        """The fleet's sizes in the window itself."""
-        return list(map(int, within(self.shifts(drivers, supply), self.day.duration_s)))
-
-    def on_shift(self, settings: Settings) -> str:
-        """A note on the fleet over the window."""
-        label = self.day.label
-        if settings.shifts == "demand" and settings.drivers:
-            return f"{label}: the fleet follows the rides under way, with --drivers at its peak."
-        sizes = self.sizes(None, settings.supply)
-        if not max(sizes):
-            raise SettingsError(
-                f"{settings.shifts} has no drivers on shift in the window from {label}. "
-                "Choose another --start, or mend the file."
-            )
-        how = ", scaled so that the peak is --drivers" if settings.drivers else ""
-        if settings.supply:
-            how = (
-                f", {settings.supply:g} for each ride under way. --supply or --drivers changes that"
-            )
-            if self.day.trips["requested_at"].min() >= self.day.start:
-                how += ". With no earlier trips, the first quarter of an hour sizes its own fleet"
-        return f"{label}: {min(sizes):,} to {max(sizes):,} drivers are on shift{how}."
-
-
-class Recorded(NamedTuple):
-    """What the simulated city can be checked against."""
-
-    days: list[Day]
-    unseen: pd.DataFrame
-    """Trips that the travel model did not learn from, where that can be helped."""
-    traces: TripData
-    """Those of the shifts, else the trips, which may be traces too."""
-
-
-class City(NamedTuple):
-    """The part of a case that rests on the data."""
-
-    stages: list[Stage]
-    recorded: Recorded
-    speed_kmh: float | None
-    derived: dict[str, Any]
-    """The settings that the data decided."""
+# `build_city` does not read these, so cases that differ only in them share one city.
+_NO_PART_OF_THE_CITY = {
+    *("drivers", "supply", "vehicles"),
+    *("batch", "chain", "max_pickup", "max_detour", "rebalance", *plugins.BEHAVIOURS),
+    *("patience", "pickup_patience", "boarding", "extra_boarding"),
+    "derived",
+}
 
 
 @dataclass(frozen=True)
@@ -100,168 +38,203 @@ class Case:
 
     settings: Settings
     city: City
-    parts: dict[str, plugins.Plugin]
+    behaviours: dict[str, Plugin]
+    """The plug-ins beside the policy, by the names of their settings."""
     varied: tuple[str, ...]
+    """The names of the settings in which the experiment's cases differ."""
+    fleet_notes: list[str]
 
     @property
-    def stages(self) -> list[Stage]:
-        return self.city.stages
+    def label(self) -> str:
+        """Its name in the summary's `case` column, such as "drivers=360, rebalance=on"."""
+        return what_ifs.label({name: self._plain.get(name) for name in self.varied})
 
     @property
-    def recorded(self) -> Recorded:
-        return self.city.recorded
+    def informative_settings(self) -> dict[str, Any]:
+        """The fleet's peak and the median speed, where those are results and not inputs.
 
-    @property
-    def usual_fleet(self) -> int:
-        """A fleet size that suits the demand of every start."""
-        return _usual_fleet(self.stages)
-
-    @property
-    def reported(self) -> dict[str, Any]:
-        """The fleet's peak and the median speed, which programs expect among the settings."""
-        reported: dict[str, Any] = {"speed": self.city.speed_kmh} if self.settings.learns else {}
+        They are saved among the settings, as users' programs look for them there.
+        """
+        values: dict[str, Any] = {}
+        if self.settings.learns:
+            values["speed"] = self.city.speed_kmh
         if supply := self.settings.supply:
-            reported["drivers"] = (max(max(stage.sizes(None, supply)) for stage in self.stages),)
-        return reported
+            peak = max(max(window.fleet_sizes(None, supply)) for window in self.city.windows)
+            values["drivers"] = (peak,)
+        return values
 
-    def run(self, stage: Stage, seed: int, policy: plugins.Plugin, drivers: int = 0) -> Run:
-        """One run, with the case's own fleet unless `drivers` gives another."""
-        values, typed = _single(dict(self.settings)), _single(self.settings.plain())
-        world, fleet = stage.world, (drivers or values["drivers"], values["supply"])
-        values["shifts"] = stage.shifts(*fleet)
-        # With the start in the seed, the runs of two days share no random numbers.
-        values["seed"] = seed, int(digest(stage.day.label), 16)
-        taken = {rule.name: values[rule.name.removesuffix("_s")] for rule in fields(Rules)}
-        rules = Rules(**{name: value for name, value in taken.items() if value is not None})
+    def run(self, window: PreparedWindow, seed: int, policy: Plugin) -> Run:
+        """The run of one policy, on one of the city's windows, with one seed."""
+        world, rules = window.world, self._rules(window, seed)
         limits.check_run(rules.drivers, len(world.requests), world.duration_s / rules.batch_s)
-        varied = {name: typed[name] for name in self.varied}
+        return Run(self._columns(window, seed, policy), world, rules, policy, self.behaviours)
+
+    @cached_property
+    def _values(self) -> dict[str, Any]:
+        """The settings as Python values."""
+        return _without_lists(dict(self.settings))
+
+    @cached_property
+    def _plain(self) -> dict[str, Any]:
+        """The settings as a user would type them."""
+        return _without_lists(self.settings.plain())
+
+    def _rules(self, window: PreparedWindow, seed: int) -> Rules:
+        """Each field of `Rules` takes the setting of its name, less any `_s`."""
+        values = self._values | {
+            "shifts": window.shifts(self._values["drivers"], self._values["supply"]),
+            # With the start in the seed, the runs of two days share no random numbers.
+            "seed": (seed, int(digest(window.day.label), 16)),
+        }
+        rules = {field.name: values[field.name.removesuffix("_s")] for field in fields(Rules)}
+        return Rules(**{name: value for name, value in rules.items() if value is not None})
+
+    def _columns(self, window: PreparedWindow, seed: int, policy: Plugin) -> dict[str, Any]:
+        """A run's settings, as columns of the summary."""
+        values, plain = self._values, self._plain
         columns = {
             "policy": policy.label,
             "seed": seed,
-            "drivers": max(stage.sizes(*fleet)),
-            "start": stage.day.label,
-            "case": what_ifs.label(varied),
-            **{
-                setting.column: (values if setting.column.endswith("_s") else typed)[key]
-                for key, setting in Settings.declared().items()
-                if setting.column
-            },
-            "patience_mean_s": rules.patience.mean_s,
-            "rebalancer": self.parts["rebalancer"].label if "rebalancer" in self.parts else "",
-            "forecast": world.forecaster.source,
+            "drivers": max(window.fleet_sizes(values["drivers"], values["supply"])),
+            "start": window.day.label,
+            "case": self.label,
+        }
+        for name, setting in Settings.declared().items():
+            if setting.column:
+                in_seconds = setting.column.endswith("_s")
+                columns[setting.column] = values[name] if in_seconds else plain[name]
+        rebalancer = self.behaviours.get("rebalancer")
+        columns |= {
+            "patience_mean_s": values["patience"].mean_s,
+            "rebalancer": rebalancer.label if rebalancer else "",
+            "forecast": window.world.forecaster.source,
             "yardstick": policy.yardstick,
         }
-        columns |= {
-            name: what_ifs.shown(value) if isinstance(value, list) else value
-            for name, value in varied.items()
-            if name not in columns
-        }
-        return Run(columns, world, rules, policy, self.parts)
+        for name in self.varied:
+            value = plain.get(name)
+            is_scalar = value is not None and not isinstance(value, list)
+            columns.setdefault(name, value if is_scalar else what_ifs.shown(value))
+        return columns
 
 
 class CaseMaker:
-    """Derives the cases of an experiment, and reads or fits nothing twice."""
+    """Derives cases from settings. It reads no file, and builds no city or plug-in, twice."""
 
     def __init__(
         self,
         trips: Sequence[TripSource] | None,
         objects: Mapping[str, plugins.Function],
-        notes: list[str],
         *,
         one_size: bool,
     ) -> None:
-        self._trips, self._objects, self._notes, self._one_size = trips, objects, notes, one_size
+        """`one_size` keeps the default fleet from following the demand."""
+        self.notes: list[str] = []
+        """What was assumed and derived so far."""
+        self._trips = trips
+        self._objects = objects
+        self._one_size = one_size
         self._data: dict[float | None, TripData] = {}
         self._cities: dict[str, City] = {}
+        self._behaviours: dict[tuple[str, str], Plugin] = {}
 
     def data(self, settings: Settings) -> TripData:
+        # `sample` is the only option of reading that can be varied.
         if settings.sample not in self._data:
             self._data[settings.sample] = read_once(self._trips, settings)
         return self._data[settings.sample]
 
     def cases(self, settings: Settings, adapt: Adapt) -> list[Case]:
-        """The reference, and then each other case as a change to it."""
-        first, *others = what_ifs.changes(settings)
+        """A case for each combination of the varied settings. The reference comes first."""
+        what_ifs.refuse_too_many_runs(count_runs(settings, windows=1))
+        first, *others = what_ifs.combinations(settings)
         reference = what_ifs.reference(settings)
-        for change in [{}, *others]:  # A bad value is refused before the data is read.
-            self._in_its_world(what_ifs.changed(reference, change, first))
-        reference, _ = self._in_its_world(reference)
-        reference = adapt(reference, self.data(reference), self._notes)
-        cases = [self._case(reference, (*first,))]
-        changed = (what_ifs.changed(cases[0].settings, change, first) for change in others)
-        cases += [self._case(each, (*first,)) for each in changed]
-        what_ifs.refuse_twins([_single(case.settings.plain()) for case in cases], [*first])
+        # A bad value is refused before the data is read.
+        for combination in [{}, *others]:
+            changed = what_ifs.changed(reference, combination, first)
+            self._load_behaviours(self._with_defaults(changed))
+
+        reference = self._with_defaults(reference)
+        reference = adapt(reference, self.data(reference), self.notes)
+        cases = [self._varied_case(reference, first)]
+        # A range of starts has only now been counted.
+        what_ifs.refuse_too_many_runs(count_runs(settings, len(cases[0].city.windows)))
+        # The others keep what was derived for the reference, unless it depends on their change.
+        for combination in others:
+            changed = what_ifs.changed(cases[0].settings, combination, first)
+            cases.append(self._varied_case(changed, combination))
+        what_ifs.refuse_duplicates([case.label for case in cases])
         return cases
 
-    def _in_its_world(self, settings: Settings) -> tuple[Settings, dict[str, plugins.Plugin]]:
-        settings.check_needs()
-        settings = settings.in_its_world(one_size=self._one_size)
-        settings = settings.completed({"rebalance": bool(settings.rebalancer)})
-        return settings, plugins.load_parts(settings, self._objects)
-
-    def _case(self, settings: Settings, varied: tuple[str, ...]) -> Case:
-        (settings, parts), notes = self._in_its_world(settings), self._notes
-        city = self._cities.get(_city_key(settings)) or self._city(settings)
-        names = sorted(settings.labels, key=lambda name: name.lower() == YARDSTICK)
-        baseline = next((name for name in names if name.lower() == "greedy"), names[0])
-        settings = settings.completed(city.derived | {"baseline": baseline})
-        # A start that was given is saved in its plain spelling too.
+    def case(self, settings: Settings, varied: tuple[str, ...]) -> Case:
+        """The case of settings that have one value each."""
+        settings = self._with_defaults(settings)
+        behaviours = self._load_behaviours(settings)
+        city = self._cities.get(_city_key(settings))
+        if city is None:
+            city = build_city(self.data(settings), settings, self.notes)
+        settings = settings.completed(city.derived | {"baseline": _default_baseline(settings)})
+        # A start that was given is saved in its standard spelling too.
         settings = settings.model_copy(update={"start": city.derived["start"]})
         self._cities[_city_key(settings)] = city
-        if settings.seats == 1 and "pool" in (n.lower().partition(":")[0] for n in names):
-            notes.append("With one seat, pool shares nothing and is greedy. Give --seats 4.")
+
+        fleet_notes = []
         if settings.shifts:
-            notes += [stage.on_shift(settings) for stage in city.stages]
+            fleet_notes = [window.shifts_note(settings) for window in city.windows]
         elif not settings.drivers:
-            drivers = _usual_fleet(city.stages)
+            drivers = city.usual_fleet
             settings = settings.completed({"drivers": (drivers,)})
-            notes.append(
+            fleet_notes = [
                 f"The fleet of {drivers:,} drivers is derived from the demand: a fifth more than "
                 "the most trips under way at once, with 3 minutes for each pickup. --drivers "
                 "changes it."
-            )
-        return Case(settings, city, parts, varied)
+            ]
+        return Case(settings, city, behaviours, varied, fleet_notes)
 
-    def _city(self, given: Settings) -> City:
-        data, notes = self.data(given), self._notes
-        days = read_days(data, given, notes)
-        settings, fitted, unseen = fit_travel(data, days, given)
-        sizes, traces = None, None
-        if settings.shifts and settings.shifts != "demand":
-            sizes, traces = read_shifts(Path(settings.shifts), data, settings)
-        notes += fitted.notes
-        derived = {name: getattr(settings, name) for name in ("travel", "calibrate", "noise")} | {
-            "warmup": choose_warmup(days, settings, notes),
-            "speed": None if settings.learns else fitted.speed_kmh,
-            "start": tuple(day.label for day in days),
-        }
-        settings, stages = settings.completed(derived), []
-        days = labelled(days, data, settings, notes)
-        for day in days:
-            profile: Profile | None = None
-            if sizes is not None:
-                profile = shifts_from(sizes, day, notes)
-            elif settings.shifts:
-                profile = rides_under_way(day, fitted.travel)
-            stages.append(Stage(day, build_world(day, fitted.travel, settings, notes), profile))
-        return City(stages, Recorded(days, unseen, traces or data), fitted.speed_kmh, derived)
+    def _varied_case(self, settings: Settings, combination: dict[str, Any]) -> Case:
+        case = self.case(settings, tuple(combination))
+        what_ifs.refuse_derived_none(combination, case.settings)
+        self.notes += case.fleet_notes
+        return case
+
+    def _with_defaults(self, settings: Settings) -> Settings:
+        """With the defaults that do not depend on the data."""
+        settings.check_needs()
+        settings = settings.in_its_world(one_size=self._one_size)
+        return settings.completed({"rebalance": bool(settings.rebalancer)})
+
+    def _load_behaviours(self, settings: Settings) -> dict[str, Plugin]:
+        specs = plugins.behaviour_specs(settings)
+        for name, spec in specs.items():
+            if (name, spec) not in self._behaviours:
+                kind, label = plugins.BEHAVIOURS[name], labels((spec,))[0]
+                self._behaviours[name, spec] = plugins.load(kind, spec, label, self._objects)
+        return {name: self._behaviours[name, spec] for name, spec in specs.items()}
 
 
-def without_reported(settings: Settings) -> tuple[Settings, dict[str, Any]]:
-    """Saved settings less the figures that they only report, and those figures."""
-    follows = {"drivers": settings.shifts == "demand", "speed": settings.learns}
-    stated = {name: getattr(settings, name) for name in settings.derived if follows.get(name)}
-    return settings.model_copy(update=dict.fromkeys(stated)), stated
+def count_runs(settings: Settings, windows: int) -> int:
+    """How many runs an experiment has at least. `--seeds auto` may add more."""
+    seeds = 1 if settings.seeds == "auto" else len(settings.seeds)
+    return what_ifs.count_cases(settings) * windows * seeds * len(settings.policies)
+
+
+def without_informative(settings: Settings) -> tuple[Settings, dict[str, Any]]:
+    """Saved settings less their `Case.informative_settings`, and those values."""
+    is_result = {"drivers": settings.shifts == "demand", "speed": settings.learns}
+    values = {name: getattr(settings, name) for name in settings.derived if is_result.get(name)}
+    return settings.model_copy(update=dict.fromkeys(values)), values
+
+
+def _default_baseline(settings: Settings) -> str:
+    """Greedy if it is there, else the first policy that is not the yardstick."""
+    names = [name for name in settings.labels if name.lower() != YARDSTICK] or settings.labels
+    return next((name for name in names if name.lower() == "greedy"), names[0])
 
 
 def _city_key(settings: Settings) -> str:
-    return repr((settings.model_dump(mode="json", exclude=_SERVICE), run_on_s(settings)))
+    values = settings.model_dump(mode="json", exclude=_NO_PART_OF_THE_CITY)
+    return repr((values, run_on_s(settings)))
 
 
-def _single(values: dict[str, Any]) -> dict[str, Any]:
-    """The settings of a case, each list of one as its value."""
+def _without_lists(values: dict[str, Any]) -> dict[str, Any]:
+    """In a case, each setting that could be swept is a list of one value. Take that value."""
     return values | {key: values[key][0] for key in SWEEPS if values.get(key)}
-
-
-def _usual_fleet(stages: list[Stage]) -> int:
-    return max(sensible_fleet(stage.day, stage.world.travel) for stage in stages)

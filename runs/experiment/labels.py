@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ...scenarios import TripData
@@ -30,12 +29,14 @@ def labelled(days: list[Day], data: TripData, settings: Settings, notes: list[st
         labels = data.zones_of(trips).join(labels)
         if outside := int(labels["origin_zone"].isna().sum()):
             note = f"{outside:,} of {len(trips):,} pickups around the window lie in no zone."
-            most = outside > len(trips) / 2
-            notes.append(WarningNote(f"{note} Are the zones of this city?") if most else note)
+            if outside > len(trips) / 2:
+                note = WarningNote(f"{note} Are the zones of this city?")
+            notes.append(note)
     labels = labels.add_prefix(LABEL).join(traits(trips, data, settings, notes))
-    ends = np.cumsum([len(day.trips) for day in days])
-    parts = (labels[end - len(day.trips) : end] for day, end in zip(days, ends, strict=True))
-    return [
-        replace(day, trips=day.trips.join(part.set_axis(day.trips.index)))
-        for day, part in zip(days, parts, strict=True)
-    ]
+    labelled_days = []
+    first_row = 0
+    for day in days:
+        rows = labels.iloc[first_row : first_row + len(day.trips)]
+        labelled_days.append(replace(day, trips=day.trips.join(rows.set_axis(day.trips.index))))
+        first_row += len(day.trips)
+    return labelled_days

@@ -1,35 +1,27 @@
 """Finding a policy or another plug-in by name, and packing it so that any worker can run it."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
 
-import cloudpickle
-from filelock import FileLock
 from pydantic import TypeAdapter, ValidationError
 
 from ... import policies
 from ...policies.behaviour import logit, return_to_demand
-from ...policies.matching import kernels
-from ...policies.matching.loading import Loops
-from ...scenarios.cache import cache_folder, digest
+from ...scenarios.cache import digest
 from ...scenarios.readers.errors import did_you_mean
-from ...sim.answers import Decider, makes_instances
+from ...sim.answers import makes_instances
 from ...sim.hindsight import hindsight
+from ..execution.plugin import Plugin
 from ..settings import user_code
 from ..settings.errors import SettingsError
 from ..settings.model import BUILT_IN_POLICIES, Settings
-from ..settings.policy_names import OBJECT, YARDSTICK, file_and_rest, labels, split_options
-from ..settings.state import state_of
-from .processes import Worker, not_collecting
+from ..settings.policy_names import OBJECT, YARDSTICK, file_and_rest, split_options
+from ..settings.state import state_hash
 
 Function = Callable[..., Any]
-_COMPILES_WITHIN_S = 30
 
 
 @dataclass(frozen=True)
@@ -39,98 +31,104 @@ class Kind:
     noun: str
     entry_point_group: str
     built_in: Mapping[str, Function | None]
-    """None is the word for having no such plug-in."""
+    """By name. A name that maps to None turns the plug-in off, as `--idle stay` does."""
     arguments: int = 1
-    """How many come before its options."""
+    """How many positional arguments it takes before its options."""
 
 
 _BUILT_IN = vars(policies) | {YARDSTICK: hindsight}
 POLICY = Kind("policy", "hailsim.policies", {name: _BUILT_IN[name] for name in BUILT_IN_POLICIES})
-PARTS = {
+BEHAVIOURS = {
     "rebalancer": Kind(
         "rebalancer", "hailsim.rebalancers", {"follow_demand": policies.follow_demand}
     ),
     "idle": Kind("idle rule", "hailsim.idle", {"return": return_to_demand, "stay": None}),
     "accept": Kind("acceptance rule", "hailsim.accept", {"all": None, "logit": logit}, 3),
 }
-"""The other kinds, by their settings."""
-
-
-@dataclass(frozen=True)
-class Plugin:
-    """A packed function, class or object with its options."""
-
-    noun: str
-    label: str
-    identity: str
-    """Changes with the options, the source and the state."""
-    payload: bytes
-    yardstick: bool
-    """Whether it makes a policy out of a run's future."""
-    own: bool
-    """Whether it is a user's code, which may do anything."""
-    kernels: tuple[Loops, ...]
-    """The compiled loops that it needs."""
-
-    def unpack(self) -> Decider:
-        """A fresh copy, so that no run sees the state of another, ready to be timed."""
-        function, options = cloudpickle.loads(self.payload)
-        for name in self.kernels:
-            _load_loops(name)
-        return Decider.of(function, options, f"{self.noun.capitalize()} {self.label}")
-
-
-@cache
-def _load_loops(name: Loops) -> None:
-    """One process compiles, and the others wait for its cache rather than do the same."""
-    with ExitStack() as stack, not_collecting():
-        with suppress(OSError):  # A lock that cannot be had, or not in time, only costs time.
-            stack.enter_context(FileLock(cache_folder("locks") / name, timeout=_COMPILES_WITHIN_S))
-        kernels(name)
-
-
-def warm_up(plugins: Sequence[Plugin]) -> None:
-    """Have a resting worker load the two-stage loops, the slowest, while the trips are read."""
-    if Worker.resting and any("compiled" in plugin.kernels for plugin in plugins):
-        with suppress(BrokenExecutor):
-            Worker.resting[-1].submit([], _load_loops, "compiled")
+"""The kinds beside the policy, by the names of their settings."""
 
 
 def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> Plugin:
     """Pack what `spec` names. `objects` holds the functions that were handed over from Python."""
-    target, typed = split_options(spec)
+    target, option_texts = split_options(spec)
     found = _find(kind, target, objects)
-    if not callable(found.function):
-        raise SettingsError(f"The {kind.noun} {label} is not a function. Name one that is.")
-    is_class = inspect.isclass(found.function) and not makes_instances(found.function)
-    if is_class and not hasattr(found.function, "__iter__"):  # Else its instance is the answer.
-        raise SettingsError(f"The class {label} needs a method `__call__(self, batch)`. Add it.")
+    function = found.function
+    _check_callable(function, kind, label)
     # A class gets the options when it is made, and the batch when it is called.
-    skipped = 0 if makes_instances(found.function) else kind.arguments
-    options = _options(found.function, typed, label, skipped)
-    own = target.lower() not in kind.built_in
+    positional = 0 if makes_instances(function) else kind.arguments
+    options = _parse_options(function, option_texts, label, positional)
+    is_user_code = target.lower() not in kind.built_in
     try:
         payload = found.pickled_with(options)
-        state = state_of(found, options) if own else ""
+        state = state_hash(found, options) if is_user_code else ""
     except Exception as error:
         raise SettingsError(
             f"The {kind.noun} {label} cannot be copied for its runs ({error}). "
             "Open files, locks and solver sessions inside the function, not beside it."
         ) from error
-    identity = digest(label, found.source, state)
-    loops = getattr(found.function, "__dict__", {}).get("_hailsim_kernels", ())
-    return Plugin(kind.noun, label, identity, payload, found.function is hindsight, own, loops)
+    return Plugin(
+        noun=kind.noun,
+        label=label,
+        identity=digest(label, found.source, state),
+        payload=payload,
+        yardstick=function is hindsight,
+        is_user_code=is_user_code,
+        kernels=getattr(function, "__dict__", {}).get("_hailsim_kernels", ()),
+    )
 
 
-def load_parts(settings: Settings, objects: Mapping[str, Function]) -> dict[str, Plugin]:
-    """The plug-ins beside the policy that the settings ask for."""
-    specs = {name: getattr(settings, name) for name in PARTS}
-    specs["rebalancer"] = settings.rebalance and (settings.rebalancer or "follow_demand")
+def behaviour_specs(settings: Settings) -> dict[str, str]:
+    """What the settings name for each of `BEHAVIOURS`, less those that are turned off."""
+    specs = {name: getattr(settings, name) for name in BEHAVIOURS}
+    specs["rebalancer"] = (settings.rebalancer or "follow_demand") if settings.rebalance else None
     return {
-        name: load(PARTS[name], spec, labels((spec,))[0], objects)
+        name: spec
         for name, spec in specs.items()
-        if isinstance(spec, str) and PARTS[name].built_in.get(spec.lower(), load) is not None
+        if spec is not None and not _turns_off(BEHAVIOURS[name], spec)
     }
+
+
+def _turns_off(kind: Kind, spec: str) -> bool:
+    return spec.lower() in kind.built_in and kind.built_in[spec.lower()] is None
+
+
+def name_objects(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Function]]:
+    """Replace each Python function among the settings by a name, as settings hold only text.
+
+    Returns those settings, and the functions by their new names.
+    """
+    objects: dict[str, Function] = {}
+
+    def as_spec(value: Any, name: str | None = None) -> Any:
+        if not callable(value):
+            if name not in (None, value):
+                raise SettingsError(
+                    f"Only a function can be given a name, and '{name}' is {value!r}. Import "
+                    "built-in policies from hailsim.policies, or give the policies as a list."
+                )
+            return value
+        spec = OBJECT + (name or getattr(value, "__name__", type(value).__name__))
+        while spec in objects:
+            spec = f"{spec} {len(objects) + 1}"
+        objects[spec] = value
+        return spec
+
+    policies = given.get("policies")
+    if isinstance(policies, Mapping):
+        policies = [as_spec(policy, str(name)) for name, policy in policies.items()]
+    elif isinstance(policies, list | tuple):
+        policies = [as_spec(policy) for policy in policies]
+    behaviours = {name: as_spec(given.get(name)) for name in BEHAVIOURS}
+    return {**given, **behaviours, "policies": as_spec(policies)}, objects
+
+
+def _check_callable(function: object, kind: Kind, label: str) -> None:
+    if not callable(function):
+        raise SettingsError(f"The {kind.noun} {label} is not a function. Name one that is.")
+    # A class whose instances can be unpacked, such as a named tuple, may itself be the answer.
+    may_be_answer = hasattr(function, "__iter__")
+    if inspect.isclass(function) and not makes_instances(function) and not may_be_answer:
+        raise SettingsError(f"The class {label} needs a method `__call__(self, batch)`. Add it.")
 
 
 def _find(kind: Kind, target: str, objects: Mapping[str, Function]) -> user_code.Found:
@@ -166,25 +164,28 @@ def _address(kind: Kind, target: str) -> str:
     )
 
 
-def _options(function: Function, typed: dict[str, str], label: str, skipped: int) -> dict[str, Any]:
-    """The typed options as values of the kind that the function's defaults have."""
-    if not typed:
+def _parse_options(
+    function: Function, texts: dict[str, str], label: str, positional: int
+) -> dict[str, Any]:
+    """Convert each option's text to the type of its default in the function's signature."""
+    if not texts:
         return {}
-    parameters = list(inspect.signature(function).parameters.values())[skipped:]
+    parameters = list(inspect.signature(function).parameters.values())[positional:]
     known = {each.name: each for each in parameters if each.kind is not each.VAR_KEYWORD}
+    takes_any_keyword = len(known) < len(parameters)
     options = {}
-    for key, text in typed.items():
-        if key not in known and len(known) == len(parameters):
+    for key, text in texts.items():
+        if key not in known and not takes_any_keyword:
             raise SettingsError(
                 f"{label} has no option '{key}'.{did_you_mean(key, known)} "
                 f"Its options are: {', '.join(known) or 'none'}."
             )
         default = known[key].default if key in known else None
-        options[key] = _value(text, default, f"The option {key} of {label}")
+        options[key] = _parse_value(text, default, f"The option {key} of {label}")
     return options
 
 
-def _value(text: str, default: object, what: str) -> Any:
+def _parse_value(text: str, default: object, what: str) -> Any:
     if isinstance(default, str):
         return text
     kinds = (bool,) if isinstance(default, bool) else (int, float, bool)

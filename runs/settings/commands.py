@@ -22,32 +22,36 @@ def takes_settings(function: Callable[Given, Answer]) -> Callable[Given, Answer]
 
     @wraps(function)
     def command(*arguments: Given.args, **keywords: Given.kwargs) -> Answer:
-        with quietly(asks_for_quiet(keywords)):
+        with quietly(switch_is_on("quiet", keywords.get("quiet"), keywords.get("config"))):
             return function(*arguments, **keywords)
 
     signature = inspect.signature(function)
-    *own, rest = signature.parameters.values()
+    *own_parameters, other_keywords = signature.parameters.values()
     names = [name for name in in_order(Settings) if name not in signature.parameters]
-    settings = [inspect.Parameter(name, rest.KEYWORD_ONLY, default=None) for name in names]
-    vars(command)["__signature__"] = signature.replace(parameters=[*own, *settings, rest])
-    entries = [
-        f"{name}: {meaning(Settings, name)} [{shown_default(Settings, name) or 'none'}]"
-        for name in names
+    settings = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names
     ]
-    lines = [
-        textwrap.fill(each, 96, initial_indent="  ", subsequent_indent=" " * 6) for each in entries
-    ]
+    parameters = [*own_parameters, *settings, other_keywords]
+    vars(command)["__signature__"] = signature.replace(parameters=parameters)
     command.__doc__ = "\n".join(
-        [inspect.getdoc(function) or "", "", "Settings [defaults]:", *lines]
+        [inspect.getdoc(function) or "", "", "Settings [defaults]:", *map(_help_entry, names)]
     )
     return command
 
 
-def asks_for_quiet(given: dict[str, Any]) -> bool:
-    """This must be known before anything is said, and so before the settings are validated."""
-    quiet = given.get("quiet")
-    if quiet is None and given.get("config") is not None:
-        quiet = read_toml(Path(given["config"]).expanduser()).get("quiet")
-    if not isinstance(quiet, bool | None):
-        raise SettingsError(f"quiet = {quiet!r} cannot be used: give true or false.")
-    return bool(quiet)
+def _help_entry(name: str) -> str:
+    text = f"{name}: {meaning(Settings, name)} [{shown_default(Settings, name) or 'none'}]"
+    return textwrap.fill(text, 96, initial_indent="  ", subsequent_indent=" " * 6)
+
+
+def switch_is_on(name: str, given: object, config: Any) -> bool:
+    """The value of `quiet` or `rerun`: as it was given, else as the settings file has it.
+
+    These two change no result, and are needed before the settings are validated.
+    """
+    value = given
+    if value is None and config is not None:
+        value = read_toml(Path(config).expanduser()).get(name)
+    if not isinstance(value, bool | None):
+        raise SettingsError(f"{name} = {value!r} cannot be used: give true or false.")
+    return bool(value)

@@ -35,6 +35,7 @@ def expand(value: Any) -> list[str]:
     listed = isinstance(value, str | list | tuple)
     if not listed or not all(isinstance(each, str | PathLike) for each in as_list(value)):
         raise ValueError("give names, such as greedy,fair")
+    # After a policy with options, "key=value" is one more option, and a literal one more value.
     groups: list[str] = []
     for text in [value] if isinstance(value, str) else map(str, value):
         for token in code_list(text):
@@ -52,16 +53,17 @@ def code_list(value: Any) -> list[str]:
     texts = [value] if isinstance(value, str) else value
     if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
         raise ValueError("give functions as file.py:callable")
-    return [each for text in texts for each in ([text] if _is_one(text) else as_list(text))]
+    return [each for text in texts for each in ([text] if _is_single(text) else as_list(text))]
 
 
-def _is_one(text: str) -> bool:
+def _is_single(text: str) -> bool:
     """A comma in the name of an object or of an existing file separates nothing."""
     parts = file_and_rest(text)
     return text.startswith(OBJECT) or bool(parts and parts[0].is_file() and "," not in parts[1])
 
 
 def _sweep(group: str) -> list[str]:
+    """One spec for each combination of the options' values."""
     target, options = split_options(group)
     choices = product(*(values.split(",") for values in options.values()))
     return [join_options(target, dict(zip(options, choice, strict=True))) for choice in choices]
@@ -92,7 +94,7 @@ def labels(specs: tuple[str, ...]) -> list[str]:
 
 
 def marked(label: str) -> str:
-    """A policy's name for people, who must not take the yardstick for a service."""
+    """A policy's name in text. `hindsight` is marked, as no real service can run it."""
     return f"{label} (yardstick)" if label.lower() == YARDSTICK else label
 
 

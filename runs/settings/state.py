@@ -1,4 +1,4 @@
-"""A name for what a user's policy knows, so that new weights never get an old result."""
+"""A hash of the values that a user's policy holds, so that new weights never get an old result."""
 
 import inspect
 import io
@@ -9,21 +9,28 @@ from pathlib import Path
 from typing import Any
 
 from ...scenarios.cache import digest
-from .user_code import Found, Pickler, is_own
+from .user_code import Found, Pickler, is_user_module, pickling_by_value
 
 
-def state_of(found: Found, options: dict[str, Any]) -> str:
+def state_hash(found: Found, options: dict[str, Any]) -> str:
     """Changes with any value that a callable holds, and with the files that its options name."""
-    function = found.function
-    given = [*options.values(), *getattr(function, "args", ())]
-    for holder in ("keywords", *["__dict__"] * (not inspect.isclass(function))):
-        given += getattr(function, holder, {}).values()
-    with found.by_value():
-        _SteadyPickler(stream := io.BytesIO(), found).dump(function)
-    return digest(stream.getvalue(), *(digest(file.read_bytes()) for file in _files(given)))
+    stream = io.BytesIO()
+    with pickling_by_value(found.user_modules):
+        _StablePickler(stream, found).dump(found.function)
+    files = _named_files([*options.values(), *_held_values(found.function)])
+    return digest(stream.getvalue(), *(digest(file.read_bytes()) for file in files))
 
 
-def _files(values: Iterable[object]) -> Iterator[Path]:
+def _held_values(function: object) -> list[object]:
+    """The arguments of a `functools.partial`, and the attributes of an object."""
+    values = [*getattr(function, "args", ()), *getattr(function, "keywords", {}).values()]
+    if not inspect.isclass(function):
+        values += getattr(function, "__dict__", {}).values()
+    return values
+
+
+def _named_files(values: Iterable[object]) -> Iterator[Path]:
+    """The files that any of these values name, and those in the folders that they name."""
     for value in values:
         if not isinstance(value, str | os.PathLike):
             continue
@@ -36,24 +43,26 @@ def _files(values: Iterable[object]) -> Iterator[Path]:
             yield from filter(Path.is_file, sorted(Path(text).rglob("*")))
 
 
-class _SteadyPickler(Pickler):
+class _StablePickler(Pickler):
     """Leaves out what differs from one process or folder to the next, so that runs resume."""
 
     def __init__(self, stream: io.BytesIO, found: Found) -> None:
         super().__init__(stream)
         self._classes: set[type] = set()
-        self._addresses = {
+        self._names_and_paths = {
             vars(module).get(key)
-            for module in found.own_modules
+            for module in found.user_modules
             for key in ("__name__", "__file__")
         }
 
     def persistent_id(self, value: object) -> object:
-        if isinstance(value, str) and value in self._addresses:
+        """What to pickle in place of a value, or None to pickle the value itself."""
+        if isinstance(value, str) and value in self._names_and_paths:
             return 0
+        # The order of a set of strings differs between processes.
         if isinstance(value, set | frozenset) and all(isinstance(each, str) for each in value):
             return sorted(value)
-        if not isinstance(value, type) or not _copied(value):
+        if not isinstance(value, type) or not _is_pickled_by_value(value):
             return None
         # cloudpickle gives each class that it copies a random id.
         if value in self._classes:
@@ -67,5 +76,5 @@ class _SteadyPickler(Pickler):
         return value.__qualname__, value.__bases__, members
 
 
-def _copied(kind: type) -> bool:
-    return kind.__module__ == "__main__" or is_own(sys.modules.get(kind.__module__))
+def _is_pickled_by_value(kind: type) -> bool:
+    return kind.__module__ == "__main__" or is_user_module(sys.modules.get(kind.__module__))

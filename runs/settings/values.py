@@ -88,9 +88,10 @@ def start_list(value: Any) -> list[str]:
 def day_names(value: Any) -> str:
     """Days of the week in their plain spelling, such as "mon,tue"."""
     groups = {"all": DAYS, "weekdays": DAYS[:5], "weekends": DAYS[5:]}
-    whole = {name.lower(): name[:3].lower() for name in _DAY_NAMES}
-    words = [str(word).lower() for word in as_list(value)]
-    chosen = {day for word in words for day in groups.get(word, [whole.get(word, word)])}
+    abbreviations = {name.lower(): name[:3].lower() for name in _DAY_NAMES}
+    chosen: set[str] = set()
+    for word in (str(each).lower() for each in as_list(value)):
+        chosen.update(groups.get(word, [abbreviations.get(word, word)]))
     if not chosen or not chosen <= {*DAYS}:
         raise ValueError("give weekdays, weekends, or days such as tue,wed")
     return ",".join(day for day in DAYS if day in chosen)
@@ -163,20 +164,22 @@ def parse_share(value: Any) -> float:
 
 
 def _by_name(parse: Callable[[Any], Any], example: str) -> PlainValidator:
-    """For `name=value` pairs, from texts or a mapping."""
+    """A validator of `name=value` pairs, which are given as texts or as a mapping."""
 
     def pairs(given: Any) -> tuple[tuple[str, Any], ...]:
         if isinstance(given, Mapping):
             found = list(given.items())
         else:
             texts = [part for each in as_list(given) for part in re.split(r"[,+]", str(each))]
-            found = [text.partition("=")[::2] for text in texts if text.strip().lower() != "none"]
+            split = [text.partition("=") for text in texts if text.strip().lower() != "none"]
+            found = [(name, value) for name, _, value in split]
         names = [str(name).strip().lower() for name, _ in found]
-        if not all(re.fullmatch(r"\w[\w-]*", n) for n in names) or any(v == "" for _, v in found):
+        values = [value for _, value in found]
+        if not all(re.fullmatch(r"\w[\w-]*", name) for name in names) or "" in values:
             raise ValueError(f"give names with values, such as {example}")
         if len(set(names)) < len(names) or len(names) > _MOST_NAMES:
             raise ValueError(f"give each name once, and at most {_MOST_NAMES} names")
-        return tuple(sorted(zip(names, (parse(value) for _, value in found), strict=True)))
+        return tuple(sorted(zip(names, map(parse, values), strict=True)))
 
     return PlainValidator(pairs)
 

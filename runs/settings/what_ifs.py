@@ -1,28 +1,39 @@
 """What-ifs: each combination of the values that `--vary` and comma lists give is a case."""
 
 import math
+from collections import Counter
 from itertools import product
 from typing import Any
 
 from ...scenarios.readers.errors import validated
 from .errors import SettingsError
-from .files import overridden
+from .files import overridden, varied_value
 from .model import MAX_RUNS, SWEEPS, Settings, split_question
 
 
-def questions(settings: Settings) -> dict[str, list[Any]]:
+def varied_settings(settings: Settings) -> dict[str, list[Any]]:
     """The values of each varied setting. The first is the reference's."""
-    typed = settings.plain()
-    swept = {name: typed[name] for name in SWEEPS if len(typed.get(name, ())) > 1}
+    plain = settings.plain()
+    swept = {name: plain[name] for name in SWEEPS if len(plain.get(name, ())) > 1}
     return swept | dict(map(split_question, settings.vary))
 
 
-def changes(settings: Settings) -> list[dict[str, Any]]:
-    """The varied settings' values in each case, the reference first."""
-    asked = questions(settings)
-    if (count := math.prod(map(len, asked.values()))) > MAX_RUNS:
+def count_cases(settings: Settings) -> int:
+    return math.prod(map(len, varied_settings(settings).values()))
+
+
+def refuse_too_many_runs(count: int) -> None:
+    if count > MAX_RUNS:
         raise SettingsError(f"{count:,} runs are over the limit of {MAX_RUNS:,}. Sweep less.")
-    return [dict(zip(asked, values, strict=True)) for values in product(*asked.values())]
+
+
+def combinations(settings: Settings) -> list[dict[str, Any]]:
+    """The varied settings' values in each case, the reference first. None leaves one out."""
+    varied = {
+        name: [varied_value(name, choice) for choice in choices]
+        for name, choices in varied_settings(settings).items()
+    }
+    return [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
 
 
 def reference(settings: Settings) -> Settings:
@@ -40,12 +51,21 @@ def changed(settings: Settings, case: dict[str, Any], first: dict[str, Any]) -> 
     return validated(Settings, overridden(saved, new), SettingsError)
 
 
-def refuse_twins(cases: list[dict[str, Any]], varied: list[str]) -> None:
+def refuse_duplicates(labels: list[str]) -> None:
     """Two spellings of one value would count the same runs twice."""
-    labels = [label({name: case[name] for name in varied}) for case in cases]
-    if len(set(labels)) < len(labels):
-        twin = next(each for each in labels if labels.count(each) > 1)
-        raise SettingsError(f"--vary gives {twin} twice. Give each value once.")
+    for case, count in Counter(labels).items():
+        if count > 1:
+            raise SettingsError(f"--vary gives {case} twice. Give each value once.")
+
+
+def refuse_derived_none(combination: dict[str, Any], settings: Settings) -> None:
+    """A setting that gets a default when it is left out cannot be compared with "none"."""
+    for name, value in combination.items():
+        if value is None and getattr(settings, name) is not None:
+            raise SettingsError(
+                f"--vary {name} cannot be none here: when it is left out, it is "
+                f"{shown(settings.plain()[name])}. Give each value itself."
+            )
 
 
 def label(values: dict[str, Any]) -> str:
@@ -54,6 +74,9 @@ def label(values: dict[str, Any]) -> str:
 
 
 def shown(value: Any) -> str:
+    """A value as a user would type it."""
+    if value is None:
+        return "none"
     if isinstance(value, list):
         return "+".join(value) or "none"
     if isinstance(value, bool):

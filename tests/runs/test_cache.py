@@ -7,7 +7,9 @@ import pytest
 from helpers.experiments import figures, save_trips, save_zones, small_compare
 from helpers.roads import PLANE
 
-from hailsim.runs.execution import disk_cache, travel
+from hailsim.runs.execution import disk_cache
+from hailsim.runs.experiment import travel
+from hailsim.scenarios.readers.options import ReadOptions
 
 
 @pytest.fixture
@@ -76,3 +78,19 @@ def test_what_was_used_longest_ago_makes_room(work, monkeypatch):
             if entry.stat().st_mtime > 100:
                 os.utime(entry, (age, age))
     assert "".join(made) == "abcb"
+
+
+def test_a_file_that_is_saved_while_it_is_read_is_not_cached(work, tmp_path, monkeypatch):
+    trips = save_trips(tmp_path)
+    lines = trips.read_text().splitlines(keepends=True)
+    read_trips = disk_cache.read_trips
+
+    def save_and_read(*arguments):
+        trips.write_text("".join(lines[:101]))
+        return read_trips(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(disk_cache, "read_trips", save_and_read)
+        assert disk_cache.read_once([trips], ReadOptions()).rows == 100
+    trips.write_text("".join(lines))
+    assert disk_cache.read_once([trips], ReadOptions()).rows == len(lines) - 1

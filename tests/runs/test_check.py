@@ -8,13 +8,14 @@ from helpers.experiments import command
 from scipy.optimize import linear_sum_assignment
 
 from hailsim.policies import greedy
-from hailsim.runs import check_policy
+from hailsim.runs import check_policy, checking
+from hailsim.runs.experiment import plugins
 from hailsim.sim import PolicyError
 
 
 def test_a_sound_policy_passes():
     result = command("check", "fair")
-    assert (result.exit_code, result.stderr.count(" ok "), result.stdout) == (0, 12, "")
+    assert (result.exit_code, result.stderr.count(" ok "), result.stdout) == (0, 13, "")
 
 
 def a_car_for_each(batch):
@@ -61,3 +62,28 @@ def test_each_fault_is_found_and_no_other(policy, fault):
 def test_one_bug_is_told_once():
     with pytest.raises(PolicyError, match=r"^With an ordinary run; .*run twice: [^\n]*Zero[^\n]*$"):
         check_policy(lambda _batch: 1 / 0)
+
+
+@pytest.mark.parametrize("name", ["on_outcome", "onOutcomes", "on_strat", "_on_start"])
+def test_a_misspelt_hook_is_found(name):
+    members = {"__call__": lambda self, batch: greedy(batch), name: lambda self, news: None}
+    plugin = plugins.load(plugins.POLICY, "mine", "mine", {"mine": type("Mine", (), members)})
+    with pytest.raises(PolicyError, match=f"a method {name}, which is never called. Did you mean"):
+        checking._checks(plugin)["the names of its hooks"]()
+
+
+def test_methods_that_only_look_like_hooks_pass(capsys):
+    class Mine:
+        def on_outcomes(self, outcomes):
+            self.on_outcome(outcomes)
+
+        def on_outcome(self, outcomes): ...
+
+        def on_finish(self): ...
+
+        def __call__(self, batch):
+            return greedy(batch)
+
+    check_policy(Mine)
+    warnings = [line for line in capsys.readouterr().err.splitlines() if "Warning" in line]
+    assert len(warnings) == 1 and "never calls on_finish" in warnings[0]

@@ -1,5 +1,8 @@
 """The Gymnasium environment, and its agents in `compare`."""
 
+import importlib
+import sys
+
 import numpy as np
 import pytest
 from helpers.experiments import SMALL, small_compare
@@ -22,10 +25,11 @@ def make(**settings):
 def episode(env, agent, seed=0, **reset):
     seen, total, over = env.reset(seed=seed, **reset)[0], 0.0, False
     while not over:
-        seen, reward, over, _, _ = env.step(agent(seen))
+        seen, reward, terminated, over, _ = env.step(agent(seen))
+        assert not terminated
         assert env.observation_space.contains(seen)
         total += reward
-    return total, env.unwrapped.simulation.log().riders
+    return total, env.unwrapped.simulation.log().riders.query("counted")
 
 
 def nothing(_seen):
@@ -67,8 +71,42 @@ def test_an_agent_does_in_compare_what_it_did_in_the_environment(tmp_path):
     results = small_compare(three_weeks(), tmp_path, policies=policies, seeds=[5])
     for run, agent in zip(results.summary["run"], [nothing, *[by_shortage] * 2], strict=True):
         np.testing.assert_allclose(
-            results.log(run).riders["wait_s"], episode(env, agent, 5)[1].wait_s
+            results.log(run).riders.query("counted").wait_s, episode(env, agent, 5)[1].wait_s
         )
+
+
+@pytest.mark.parametrize("world", ["real", "textbook"])
+def test_the_return_covers_the_riders_that_compare_counts(world, tmp_path):
+    settings = {"world": world, "drivers": 200}
+    total, _ = episode(make(**settings), nothing)
+    run = small_compare(three_weeks(), tmp_path, policies="greedy", **settings).summary.iloc[0]
+    assert run["unserved_share"] == 0
+    assert total == pytest.approx(-run["wait_mean_s"] / 60)
+
+
+def test_an_episode_is_truncated_soon_after_the_window_and_then_terminates():
+    env = make(lead_in="0s", drivers=200)
+    env.reset(seed=0)
+    ends = []
+    while not any(terminated for terminated, _ in ends):
+        ends.append(env.step(nothing(None))[2:4])
+    assert ends[-3:] == [(False, False), (False, True), (True, True)]
+    log = env.unwrapped.simulation.log()
+    last_pickup_s = log.riders.query("counted")["picked_up_s"].max()
+    assert 19 <= len(ends) - 1 <= last_pickup_s / 60 + 1
+
+
+def test_an_edited_agent_gets_a_new_result(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    env, waits = make(value="20m"), []
+    for values in ([0, 0, 0, 0], [1, -1, 1, -1]):
+        (tmp_path / "edited_agent.py").write_text(f"def act(seen):\n    return {values}\n")
+        agent = importlib.reload(importlib.import_module("edited_agent"))
+        policies = {"agent": as_policy(agent.act, env)}
+        results = small_compare(three_weeks(), tmp_path / "out", policies=policies)
+        waits.append(results.summary["wait_mean_s"][0])
+    assert waits[0] < waits[1]
 
 
 def test_a_valued_area_keeps_its_cars():

@@ -1,10 +1,12 @@
 """Folders and installs as other systems and other habits leave them."""
 
+import os
 import subprocess
 import sys
 from types import ModuleType
 
 import pytest
+from helpers.experiments import HAILSIM, flags, save_trips
 
 from hailsim.policies.matching.compiling import compiled
 from hailsim.runs.results.folder import claim_folder
@@ -39,7 +41,7 @@ def test_a_policy_imports_from_a_folder_with_no_init(tmp_path, imports, value):
 def test_a_folder_beside_a_policy_may_share_a_name_with_its_imports(tmp_path, name):
     (tmp_path / name).mkdir()
     (tmp_path / "mine.py").write_text(f"import {name}\ndef mine(batch): ...\n")
-    assert len(in_file(tmp_path / "mine.py", "mine").own_modules) == 1
+    assert len(in_file(tmp_path / "mine.py", "mine").user_modules) == 1
 
 
 def test_a_cached_function_goes_with_the_policy(tmp_path):
@@ -53,7 +55,7 @@ def test_what_debian_installs_is_not_sent_to_workers(tmp_path, monkeypatch):
     module.__file__ = str(tmp_path / "dist-packages/theirs.py")
     monkeypatch.setitem(sys.modules, "theirs", module)
     exec("def policy(batch): ...", vars(module))
-    assert of_object(module.policy).own_modules == []
+    assert of_object(module.policy).user_modules == []
 
 
 def test_a_folder_that_finder_has_opened_is_still_empty(tmp_path):
@@ -73,3 +75,16 @@ def test_a_damaged_cache_of_compiled_code_is_made_anew(tmp_path, monkeypatch):
         next(tmp_path.rglob(pattern)).write_bytes(b"")
         assert compiled("int64")(twice)(3) == 6
         assert compiled("int64")(twice).stats.cache_hits
+
+
+def test_a_terminal_that_lacks_a_character_gets_an_escape(tmp_path):
+    (tmp_path / "mine.py").write_text("from hailsim.policies import greedy as łódź", "utf-8")
+    settings = flags(policies=f"{tmp_path}/mine.py:łódź", out=tmp_path / "out")
+    done = subprocess.run(
+        [*HAILSIM, "compare", save_trips(tmp_path), *settings, "--no-dashboards"],
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+    )
+    assert done.returncode == 0
+    assert "mine.py:\\u0142ód\\u017a" in done.stdout.decode("cp1252")
+    assert "łódź" in (tmp_path / "out/summary.csv").read_text("utf-8")

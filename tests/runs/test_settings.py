@@ -43,7 +43,7 @@ def test_settings_survive_their_file(tmp_path):
             "columns": "requested_at=when, exactly",
         },
     )
-    (tmp_path / "saved.toml").write_text(to_toml(settings))
+    (tmp_path / "saved.toml").write_text(to_toml(settings, tmp_path))
     assert settings_from(tmp_path / "saved.toml", {}) == settings
     assert settings.labels == ["fair:power=2", "fair:power=3", "mine.py:f:a=1:b=x"]
 
@@ -115,3 +115,46 @@ def test_bottomless_settings_are_refused_by_name(text, tmp_path):
     (config := tmp_path / "deep.toml").write_text(text)
     with pytest.raises(SettingsError, match=r"deep\.toml nests"):
         settings_from(config, {})
+
+
+@pytest.mark.parametrize("values", ["none,1m", "1m,None"])
+def test_none_can_be_varied(values, tmp_path):
+    def waits(name, **settings):
+        results = small_compare(three_weeks(), tmp_path / name, policies="greedy", **settings)
+        return results.summary.set_index("case")["wait_mean_s"].to_dict()
+
+    varied = waits("varied", vary=f"max_pickup={values}")
+    unlimited, limited = waits("a")[""], waits("b", max_pickup="1m")[""]
+    assert unlimited != limited
+    assert varied == {"max_pickup=none": unlimited, "max_pickup=60s": limited}
+    assert waits("again", config=tmp_path / "varied/experiment.toml") == varied
+
+
+def test_none_is_refused_where_it_would_stand_for_a_default(tmp_path):
+    with pytest.raises(SettingsError, match="cannot be none here: when it is left out, it is 30m"):
+        small_compare(three_weeks(), tmp_path, vary="pickup_patience=none,5m")
+
+
+def test_too_many_runs_are_refused_before_the_trips_are_read(tmp_path):
+    vary = {"noise": [step / 100 for step in range(20)], "demand": list(range(1, 21))}
+    with pytest.raises(SettingsError, match="120,000 runs are over the limit"):
+        compare(tmp_path / "no such file.csv", policies="greedy", seeds=300, vary=vary)
+
+
+def test_relative_paths_survive_their_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.csv", "b.csv", "demand"):
+        (tmp_path / name).touch()
+    given = {
+        "trips": ["data/*.csv", "http://127.0.0.1/trips.csv", "/elsewhere/trips.csv"],
+        "policies": "lab/mine.py:f:a=1,package.module:f",
+        "vary": "shifts=a.csv,b.csv,demand",
+    }
+    settings = settings_from(None, given)
+    (folder := tmp_path / "results/one").mkdir(parents=True)
+    (folder / "saved.toml").write_text(text := to_toml(settings, folder))
+    assert str(tmp_path) not in text and "/elsewhere/trips.csv" in text
+    monkeypatch.chdir(folder)
+    loaded = settings_from("saved.toml", {})
+    assert loaded.vary == (f"shifts={tmp_path / 'a.csv'},{tmp_path / 'b.csv'},demand",)
+    assert loaded.model_copy(update={"vary": settings.vary}) == settings

@@ -6,9 +6,10 @@ import pytest
 from helpers.experiments import SMALL, command, flags, save_trips, small_compare
 from helpers.worlds import trips_at
 
-from hailsim.runs import SettingsError, size
+from hailsim.runs import SettingsError, Sizing, size
 from hailsim.runs.cli.printing import print_sizing
-from hailsim.runs.sizing import Sizing, parse_target, smallest
+from hailsim.runs.sizing.search import smallest
+from hailsim.runs.sizing.target import parse_target
 
 
 @pytest.mark.parametrize("guess", [1, 7, 50, 500])
@@ -43,8 +44,11 @@ def test_a_target_that_no_fleet_meets_is_said_to_be_so(tmp_path):
 
 
 def test_a_target_allows_one_percent_unserved_unless_told():
-    assert parse_target("P95 <= 5m") == {"wait_p95_s": 300, "unserved_share": 0.01}
-    assert parse_target("mean=90s,unserved=2%") == {"wait_mean_s": 90, "unserved_share": 0.02}
+    assert parse_target("P95 <= 5m").limits == {"wait_p95_s": 300, "unserved_share": 0.01}
+    assert parse_target("mean=90s,unserved=2%").limits == {
+        "wait_mean_s": 90,
+        "unserved_share": 0.02,
+    }
 
 
 @pytest.mark.parametrize("target", ["", "p97=5m", "p95", "p95=soon", "unserved=2"])
@@ -90,6 +94,13 @@ def test_a_fleet_that_follows_the_day_is_sized_by_its_peak(tmp_path):
     assert "off_shift" in set(results.log(results.summary["run"][0]).drivers["state"])
 
 
+@pytest.mark.parametrize("place", ["Bronx", "Staten Island"])
+def test_a_target_for_a_place_is_not_taken_for_a_need(place, tmp_path):
+    with pytest.raises(SettingsError, match=f"for '{place}'.*a zone.* cannot") as refusal:
+        size(tmp_path / "no such file.csv", target=f"{place}:p90=15m")
+    assert f"--needs {place.lower()}" not in str(refusal.value).lower()
+
+
 def test_a_bad_target_is_refused_before_the_trips_are_read(tmp_path):
     with pytest.raises(SettingsError, match="as in p95=5m"):
         size(tmp_path / "no such file.csv", target="p97=5m")
@@ -117,7 +128,14 @@ def test_an_answer_that_chance_decides_says_so(p90_with_4, riders, tmp_path, cap
     trials = pd.DataFrame({"equipped": [4, 6, 7], "need_ramp_wait_p90_s": [p90_with_4, 650, 550]})
     trials = trials.assign(policy="fair", need_ramp_riders=riders)
     target = {"need_ramp_wait_p90_s": 600}
-    print_sizing(Sizing(tmp_path, target, fleets, trials, "fair", "ramp"), as_json=False)
+    sizing = Sizing(tmp_path, target, fleets, trials, "fair", "ramp")
+    print_sizing(sizing, as_json=True)
+    data = json.loads(capsys.readouterr().out)
+    assert data["equipped"][0]["share"] == sizing.equipped[0].share == 0.116666
+    kinds = {(500, 12): ["few_riders", "met_with_fewer"], (700, 12): ["few_riders"], (700, 200): []}
+    assert [doubt["kind"] for doubt in data["doubts"]] == kinds[p90_with_4, riders]
+    assert ("only 12 riders" in sizing._repr_html_()) == (riders == 12)
+    print_sizing(sizing, as_json=False)
     told = capsys.readouterr().out
     assert "fair needs 7 equipped cars of 60: --vehicles ramp=0.116666" in told
     assert ("also met the target with 4, but not with 6" in told) == (p90_with_4 == 500)

@@ -9,9 +9,18 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers.experiments import HAILSIM, command, figures, flags, save_trips, small_compare
+from helpers.experiments import (
+    HAILSIM,
+    command,
+    figures,
+    flags,
+    save_trips,
+    save_zones,
+    small_compare,
+)
+from helpers.roads import PLANE
 
-from hailsim.runs import SettingsError, compare, load_results
+from hailsim.runs import RunError, SettingsError, compare, load_results
 from hailsim.runs.results.folder import claim_folder
 from hailsim.runs.results.metrics import METRICS, Metric
 
@@ -72,6 +81,96 @@ def test_a_changed_file_gets_new_runs_and_the_old_results_are_kept(tmp_path):
     assert not set(first.summary["run"]) & set(second.summary["run"])
     assert (out / "earlier/1/summary.csv").read_text() == old_summary
     pd.testing.assert_frame_equal(load_results(out / "earlier/1").summary, first.summary)
+
+
+def test_an_edited_zone_table_keeps_the_earlier_results(tmp_path):
+    trips, out, table = save_trips(tmp_path), tmp_path / "out", tmp_path / "income.csv"
+    zones = save_zones(tmp_path, PLANE.lat, PLANE.lon)
+    tables = []
+    for north, south in (("rich", "poor"), ("poor", "rich"), ("poor", "rich")):
+        table.write_text(f"LocationID,income\n1,{north}\n2,{south}\n")
+        small_compare(trips, out, zones=zones, zone_table=table, group_by="income")
+        tables.append((out / "groups.csv").read_text())
+    assert (out / "earlier/1/groups.csv").read_text() == tables[0] != tables[1]
+    assert not (out / "earlier/2").exists()
+
+
+# No hash can see the file that it reads.
+REMOTE = """
+from pathlib import Path
+
+def remote(batch):
+    return [range(min(int(Path("most").read_text()), *batch.pickup_s.shape))] * 2
+"""
+
+
+def test_rerun_renews_what_no_hash_can_see(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trips = save_trips(tmp_path)
+    Path("remote.py").write_text(REMOTE)
+    Path("again.toml").write_text("rerun = true")
+
+    def most_matched(most, **settings):
+        Path("most").write_text(str(most))
+        results = small_compare(trips, None, policies="remote.py:remote", **settings)
+        return results.log(results.summary["run"][0]).batches["matched"].max()
+
+    assert [most_matched(1), most_matched(2), most_matched(2, rerun=True)] == [1, 1, 2]
+    assert most_matched(3, config="again.toml", rerun=False) == 2
+    assert most_matched(3, config="again.toml") == 3
+    (folder,) = Path("results").iterdir()
+    assert not (folder / "earlier").exists()
+    assert "rerun" not in (folder / "experiment.toml").read_text()
+
+    with pytest.raises(RunError):
+        most_matched("no number", rerun=True)
+    assert load_results(folder).summary.empty
+
+
+@pytest.mark.parametrize("name", ["size", "validate"])
+def test_rerun_repeats_the_runs_of_other_commands(name, tmp_path):
+    out = tmp_path / "out"
+    extra = ["--target", "p95=20m"] if name == "size" else ["--no-dashboards"]
+    words = [name, save_trips(tmp_path), *flags(policies="greedy", out=out), *extra]
+    times = []
+    for more in ([], [], ["--rerun"]):
+        assert command(*words, *more).exit_code == 0
+        times.append(written_at(out))
+    assert times[0] == times[1] and times[0].keys() == times[2].keys()
+    assert not times[0].items() & times[2].items()
+
+
+def project_with_results(folder):
+    """Trips, and two policies whose files have the same name."""
+    for name in ("old", "new"):
+        (folder / name).mkdir(parents=True)
+        (folder / name / "mine.py").write_text("from hailsim.policies import greedy as mine")
+    policies = [f"{folder / name}/mine.py:mine" for name in ("old", "new")]
+    out = folder / "results/first"
+    return small_compare(save_trips(folder), out, policies=policies, baseline=policies[1])
+
+
+def test_a_folder_can_be_handed_on_with_its_trips_and_policies(tmp_path):
+    first = project_with_results(tmp_path / "mine")
+    theirs = (tmp_path / "mine").rename(tmp_path / "theirs")
+    folder = theirs / "results/first"
+    assert load_results(folder).settings["trips"] == [str(theirs / "trips.csv")]
+    again = compare(config=folder / "experiment.toml", out=folder, dashboards=False)
+    assert again.summary["wait_mean_s"].equals(first.summary["wait_mean_s"])
+    assert again.settings["baseline"] == f"{theirs}/new/mine.py:mine"
+
+
+def test_results_that_are_set_aside_or_moved_alone_still_find_their_inputs(tmp_path):
+    trips, out = save_trips(tmp_path), tmp_path / "out"
+    first = small_compare(trips, out, policies="greedy")
+    small_compare(trips, out, policies="greedy", drivers=30)
+    assert 'trips = [\n    "../trips.csv"' in (out / "earlier/1/experiment.toml").read_text()
+    (tmp_path / "archive").mkdir()
+    moved = shutil.copytree(out, tmp_path / "archive/out")
+    for folder in (out, moved):
+        config = folder / "earlier/1/experiment.toml"
+        again = compare(config=config, out=tmp_path / "again", dashboards=False)
+        assert again.summary["run"].equals(first.summary["run"])
 
 
 def test_more_seeds_add_to_the_stored_runs(tmp_path):

@@ -31,7 +31,11 @@ def test_it_finds_the_supply_and_writes_settings_that_compare_takes(recorded, tm
     assert found.fitted["supply"] == pytest.approx(3.2, rel=0.1)
     assert "can be trusted" in found.verdict and "Fitted, so no check" in found.verdict
     folder, (run,) = found.results.folder, found.results.summary["run"]
-    assert [each.name for each in (folder / "runs").iterdir()] == [run]
+    # The fit's trials are stored, so asking again simulates nothing.
+    stored = {file: file.stat().st_mtime_ns for file in folder.glob("runs/*/run.json")}
+    assert len(stored) > 1
+    assert validate(recorded, out=folder, **WINDOW).fitted == found.fitted
+    assert stored == {file: file.stat().st_mtime_ns for file in folder.glob("runs/*/run.json")}
     assert (folder / "verdict.txt").read_text().startswith(found.verdict)
     assert (folder / "validation.png").stat().st_size > 20_000
 

@@ -5,18 +5,19 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pandas as pd
 import pytest
-from helpers.experiments import HAILSIM, SMALL, figures, flags, save_trips, small_compare
+from helpers.experiments import HAILSIM, SMALL, command, figures, flags, save_trips, small_compare
 from helpers.worlds import three_weeks
 
-from hailsim.policies import Batch
 from hailsim.runs import RunError, SettingsError, load_results
+from hailsim.runs.execution.run import execute
 from hailsim.runs.experiment.experiment import Experiment
-from hailsim.runs.experiment.run import carry_out
 
 # Where the file `fuse` exists, the first process to take it is killed in the middle of a run.
 OWN = """
@@ -109,7 +110,7 @@ def test_a_policy_that_always_kills_its_process_fails_alone(jobs, tmp_path):
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("hailsim.runs.experiment.workers._CONNECT_S", 0.3)
+    monkeypatch.setattr("hailsim.runs.execution.cluster._CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -131,12 +132,54 @@ def test_the_command_shares_out_its_work_and_gives_the_verdict_first(tmp_path, m
     pd.testing.assert_frame_equal(figures(load_results(tmp_path / "auto")), figures(alone))
 
 
-def test_batches_do_not_pile_up_while_the_collector_rests():
-    # A batch and its forecast refer to each other, so only the collector frees their matrices.
-    def count(_share):
-        alive.append(sum(type(each) is Batch for each in gc.get_objects()))
+def small_run():
+    (run,) = Experiment.prepare(three_weeks(), None, SMALL | {"policies": "greedy"}).runs()
+    return run
 
-    alive, given = [], SMALL | {"policies": "tsrmb", "drivers": 200}
-    (run,) = Experiment.prepare(three_weeks(), None, given).runs()
-    assert isinstance(carry_out(run, count), dict)
-    assert len(alive) > 10 and max(alive) == 0 and gc.isenabled()
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_the_callers_garbage_collector_is_left_alone(enabled, tmp_path, request):
+    def state():
+        return gc.isenabled(), gc.get_threshold(), gc.get_freeze_count() > 0
+
+    request.addfinalizer(gc.enable)
+    request.addfinalizer(gc.unfreeze)
+    gc.freeze()
+    if not enabled:
+        gc.disable()
+    before, during = state(), set()
+    assert isinstance(execute(small_run(), lambda _share: during.add(state())), dict)
+    small_compare(three_weeks(), tmp_path / "function")
+    command("compare", save_trips(tmp_path), *flags(out=tmp_path / "command"), "--no-dashboards")
+    assert during == {before} == {state()}
+
+
+def test_runs_in_two_threads_leave_standard_output_alone():
+    """The first run begins first and ends first, which nested redirections cannot undo."""
+    run, stdout, seen = small_run(), sys.stdout, []
+    first_began, second_began = threading.Event(), threading.Event()
+
+    def during_first(_share):
+        seen.append(sys.stdout)
+        first_began.set()
+        second_began.wait(60)
+
+    def during_second(_share):
+        second_began.set()
+        first.result(60)
+
+    with ThreadPoolExecutor(2) as threads:
+        first = threads.submit(execute, run, during_first)
+        assert first_began.wait(60)
+        second = threads.submit(execute, run, during_second)
+    assert isinstance(first.result(), dict) and isinstance(second.result(), dict)
+    assert {*seen, sys.stdout} == {stdout}
+
+
+def test_what_a_policy_prints_in_its_worker_stays_out_of_the_json(tmp_path):
+    (tmp_path / "loud.py").write_text("def loud(batch):\n    print('hello')\n    return [0], [0]\n")
+    settings = flags(policies=f"{tmp_path}/loud.py:loud", out=tmp_path / "out")
+    line = [*HAILSIM, "compare", save_trips(tmp_path), *settings, "--no-dashboards", "--json"]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert len(json.loads(done.stdout)["summary"]) == 1
+    assert "hello" in done.stderr

@@ -1,0 +1,1 @@
+"""`size`: the smallest fleet with which each policy meets a target."""
