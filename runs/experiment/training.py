@@ -22,6 +22,8 @@ _MAX_TRIPS_A_DAY = 20_000
 # An hour is covered by this many earlier trips, or by half as many as the window has in it.
 _TRIPS_TO_COVER_AN_HOUR = 50
 _HOLD_OUT_EVERY = 5
+# Enough to give each hour outside the window its factor, as the lead-in needs.
+_FEWEST_OF_OTHER_HOURS = 2_000
 _SATURDAY = 5
 
 
@@ -42,11 +44,16 @@ class TripSplit:
         """Train on the earlier trips and the wanted riders, but hold out every fifth rider."""
         held_out = np.arange(len(riders)) % _HOLD_OUT_EVERY == _HOLD_OUT_EVERY - 1
         own = thinned(riders[wanted & ~held_out], _MAX_TRIPS_A_DAY)
+        # The map of slow areas changes over the day, so the other hours must not outweigh these.
+        in_window_hours = np.isin(_traffic_hours(earlier), _traffic_hours(riders))
+        same_hours = pd.concat([earlier[in_window_hours], own])
+        room = max(_MAX_TRIPS_A_DAY - len(same_hours), _FEWEST_OF_OTHER_HOURS)
+        training = pd.concat([thinned(earlier[~in_window_hours], room), same_hours])
         note = (
             f"{reason}, so the travel model learns from the window's own trips too. Every fifth "
             "is held out."
         )
-        return cls(pd.concat([earlier, own]), riders[held_out], "held-out trips", note)
+        return cls(training, riders[held_out], "held-out trips", note)
 
 
 def split_trips(

@@ -11,7 +11,7 @@ from ..readers.plane import Plane
 from .calibration import TimedTrips
 from .learning import learn
 from .loading import load_router
-from .model import Travel
+from .model import ROUND_TRIP_M, Travel
 from .roads import RoadRouter
 from .zonal import ZoneRouter
 
@@ -25,6 +25,8 @@ _NOTABLE_BIAS = 0.15
 # The median of fewer trips is often that far off by chance.
 _FEWEST_TO_WARN_OF = 30
 FEWEST_TO_LEARN_FROM = 10
+# Points that are drawn within zones come this close by chance, however long the ride was.
+_ROUND_TRIP_IN_ZONES_M = 800.0
 
 
 @dataclass(frozen=True)
@@ -111,15 +113,17 @@ def build_travel(
 
 
 def _learned(travel: Travel, timed: TimedTrips, *, in_zones: bool, notes: list[str]) -> Travel:
+    round_trip_m = ROUND_TRIP_M
+    if in_zones and len(timed.without_round_trips(_ROUND_TRIP_IN_ZONES_M)) >= FEWEST_TO_LEARN_FROM:
+        round_trip_m = _ROUND_TRIP_IN_ZONES_M
     # Short trips are slow, so a trip's speed cannot mark it as an outlier. The fit is robust.
-    training = timed.without_round_trips()
+    training = timed.without_round_trips(round_trip_m)
     notes.append(
         f"Driving times are learned from {len(training):,} recorded durations, by length, hour "
         "and area."
     )
-    # Two points that were drawn within zones are close together by chance.
-    round_trip_s = 0.0 if in_zones else timed.round_trip_s()
-    return replace(learn(travel, training, in_zones=in_zones), round_trip_s=round_trip_s)
+    travel = learn(travel, training, in_zones=in_zones)
+    return replace(travel, round_trip_m=round_trip_m, round_trip_s=timed.round_trip_s(round_trip_m))
 
 
 def _error_note(checked: TimedTrips, trips_name: str, travel: Travel) -> str:

@@ -50,9 +50,9 @@ class TimedTrips:
     def __len__(self) -> int:
         return len(self.hour)
 
-    def without_round_trips(self) -> Self:
+    def without_round_trips(self, round_trip_m: float = ROUND_TRIP_M) -> Self:
         """The trips that go somewhere. The others say nothing about speed."""
-        return self._subset((self.metres >= ROUND_TRIP_M) & (self.model_s > 0))
+        return self._subset((self.metres >= round_trip_m) & (self.model_s > 0))
 
     def typical(self) -> Self:
         """The trips that go somewhere, at a speed that is not far from the median."""
@@ -65,9 +65,9 @@ class TimedTrips:
     def _subset(self, keep: NDArray[np.bool_]) -> Self:
         return type(self)(*(getattr(self, field.name)[keep] for field in fields(self)))
 
-    def round_trip_s(self) -> float:
+    def round_trip_s(self, round_trip_m: float) -> float:
         """The median duration of the round trips, pulled towards 0 where they are few."""
-        seconds = self.recorded_s[self.metres < ROUND_TRIP_M]
+        seconds = self.recorded_s[self.metres < round_trip_m]
         return float(np.median(np.append(seconds, np.zeros(_PRIOR_TRIPS))))
 
     def speed_kmh(self) -> float:

@@ -1,4 +1,4 @@
-"""What the engine asks of a travel model."""
+"""A travel model: a router, and the corrections that are learned from recorded trips."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..readers.plane import Floats, Plane
 
 ROUND_TRIP_M = 200.0
-"""A ride whose route is shorter than this counts as one that ends where it began."""
+"""With exact places, a ride whose route is shorter than this ends about where it began."""
 
 # Keeps a lower bound below the time that it bounds, in spite of rounding errors.
 _BELOW_ROUNDING = 1 - 1e-6
@@ -29,13 +29,13 @@ class Router(Protocol):
 
     @property
     def identity(self) -> str:
-        """Text that changes whenever any answer would."""
+        """Text that differs between any two routers that give different results."""
 
     def prepare(self) -> None:
         """Do the one-off work that should not count as a run's CPU time."""
 
     def locate(self, xy: Floats) -> Floats:
-        """Points on the plane as places."""
+        """Turn points on the plane into places."""
 
     def matrix(self, origins: Floats, destinations: Floats) -> Floats:
         """A new array of finite seconds, with a row for each destination."""
@@ -44,15 +44,18 @@ class Router(Protocol):
         """Seconds and metres from each origin to the destination in the same row."""
 
     def least_s(self, metres: Floats) -> Floats:
-        """No leg between places at least so far apart in a straight line takes less."""
+        """A lower bound on the time between two places that are `metres` apart, or further."""
 
     def along(self, origins: Floats, destinations: Floats, share: Floats) -> Floats:
-        """The places reached after a share of each leg's time. Never ahead of the car."""
+        """Where each car is after a share of its leg's time.
+
+        If no place is exactly there, this gives one that the car has already passed.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Driving time as a rising function of a router's time, by its corners."""
+    """Driving time as an increasing, piecewise linear function of a router's time."""
 
     router_s: Floats
     driving_s: Floats
@@ -61,22 +64,24 @@ class Curve:
         return np.asarray(np.interp(router_s, self.router_s, self.driving_s))
 
     def inverse(self, driving_s: Floats) -> Floats:
+        """The router's times that give these driving times."""
         return np.asarray(np.interp(driving_s, self.driving_s, self.router_s))
 
 
 @dataclass(frozen=True, eq=False)
 class AreaFactors:
-    """A grid of what a drive's time is multiplied by for each of its two ends."""
+    """A grid of factors. A drive's time is multiplied by those of its origin and destination."""
 
     corner: Floats
+    """The grid's south-west corner."""
     cell_m: float
     factors: Floats
 
     def cells(self, places: Floats) -> NDArray[np.intp]:
+        """Each place's index in the flattened grid. A place outside gets the nearest cell."""
         # Column by column, and with no `//`, this is several times quicker.
-        east, north = (
-            ((places[:, axis] - self.corner[axis]) / self.cell_m).astype(np.intp) for axis in (0, 1)
-        )
+        east = ((places[:, 0] - self.corner[0]) / self.cell_m).astype(np.intp)
+        north = ((places[:, 1] - self.corner[1]) / self.cell_m).astype(np.intp)
         return np.asarray(np.ravel_multi_index((east, north), self.factors.shape, mode="clip"))
 
     def __call__(self, places: Floats) -> Floats:
@@ -87,7 +92,7 @@ class AreaFactors:
 class Travel:
     """A router on a plane, with any corrections that were learned from recorded durations.
 
-    Its times are still to be multiplied by `hour_factor`.
+    Its times do not include the hour of the day. The caller multiplies them by `hour_factor`.
     """
 
     plane: Plane
@@ -98,17 +103,19 @@ class Travel:
     areas: AreaFactors | None = None
     round_trip_s: float = 0.0
     """How long a ride takes that ends about where it began."""
+    round_trip_m: float = ROUND_TRIP_M
+    """A ride counts as such a round trip if the router's distance is less than this."""
     detour_factor: float = 1.0
     """The driven distance over the router's distance. It changes no time."""
 
     @property
     def metric(self) -> bool:
-        """Learned corrections may break the triangle inequality."""
+        """Whether times obey the triangle inequality, which learned corrections may break."""
         return self.router.metric and not (self.curve or self.areas)
 
     def hour_factor(self, clock_s: ArrayLike) -> Floats:
-        """For drives that begin so many seconds after a Monday's midnight."""
-        if isinstance(clock_s, float):  # Each batch asks several times.
+        """The factor for drives that begin at `clock_s`, in seconds since Monday 00:00."""
+        if isinstance(clock_s, float):  # A fast path, as each batch asks several times.
             return self._hour_factors[int(clock_s // 3600) % len(self.hour_factors), ...]
         hours = (np.asarray(clock_s, float) // 3600).astype(int) % len(self.hour_factors)
         return np.asarray(self._hour_factors[hours])
@@ -118,7 +125,7 @@ class Travel:
         return np.array(self.hour_factors)
 
     def locate(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
-        """Coordinates as places."""
+        """Turn latitudes and longitudes into places."""
         return self.router.locate(self.plane.to_xy(lat, lon))
 
     def matrix(self, origins: Floats, destinations: Floats) -> Floats:
@@ -141,7 +148,7 @@ class Travel:
         return seconds, metres * self.detour_factor
 
     def least_s(self, places: Floats, metres: Floats) -> Floats:
-        """No leg to or from each place over at least so long a straight line takes less."""
+        """A lower bound on the time between each place and any that is `metres` away or more."""
         seconds = self.router.least_s(metres) * _BELOW_ROUNDING
         if self.curve:
             seconds = self.curve(seconds)
@@ -155,18 +162,18 @@ class Travel:
         A ride that ends where it began is a round trip, which takes at least `round_trip_s`.
         """
         seconds, metres = self.legs(origins, destinations)
-        is_round_trip = metres < ROUND_TRIP_M * self.detour_factor
+        is_round_trip = metres < self.round_trip_m * self.detour_factor
         return np.where(is_round_trip, np.maximum(seconds, self.round_trip_s), seconds), metres
 
     def along(self, origins: Floats, destinations: Floats, share: Floats) -> tuple[Floats, Floats]:
-        """The places reached after a share of each leg's time, and the shares of the way."""
+        """Where each car is after a share of its leg's time, and the share of the route driven."""
         if self.curve:
-            # A car gathers speed as the curve does, so that breaking off a drive gains nothing.
+            # The first part of a drive takes as long as a drive of that length would. Otherwise a
+            # car would gain time whenever its drive is interrupted.
             whole_s = self.router.legs(origins, destinations)[0]
             part_s = self.curve.inverse(share * self.curve(whole_s))
-            share = np.divide(
-                part_s, whole_s, np.ones(len(share)), where=(share < 1) & (whole_s > 0)
-            )
+            under_way = (share < 1) & (whole_s > 0)
+            share = np.divide(part_s, whole_s, out=np.ones(len(share)), where=under_way)
         return self.router.along(origins, destinations, share), share
 
 

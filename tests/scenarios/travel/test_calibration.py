@@ -6,6 +6,7 @@ import pytest
 from helpers.roads import fit, grid_town, save_tables, trips_between
 
 from hailsim.scenarios import DataError
+from hailsim.scenarios.notes import WarningNote
 
 
 def driven(kmh, hour=10, count=2000, norm=2):
@@ -96,3 +97,11 @@ def test_an_impossible_speed_is_refused(speed):
 def test_a_mistyped_model_gets_a_suggestion():
     with pytest.raises(DataError, match=r"Did you mean .?manhattan"):
         fit("manhatan")
+
+
+@pytest.mark.parametrize(
+    ("kmh", "count", "warns"), [(16, 300, True), (24, 300, True), (22, 300, False), (10, 9, False)]
+)
+def test_a_bias_of_over_15_percent_on_enough_trips_is_a_warning(kmh, count, warns):
+    note = fit("straight", driven(20), check=driven(kmh, count=count)).notes[-1]
+    assert isinstance(note, WarningNote) == warns

@@ -79,3 +79,25 @@ def test_a_ride_that_goes_nowhere_takes_what_such_rides_took_and_a_pickup_there_
     travel = fit("straight", pd.concat([trips, loops]), calibrate=True).travel
     here = origins[:1]
     assert (travel.rides(here, here)[0][0], travel.legs(here, here)[0][0]) == (240, 0)
+
+
+def test_slow_round_trips_do_not_lengthen_other_short_rides():
+    trips, (origins, *_), _ = synthetic(2000)
+    loops = trips_between(origins[:300], origins[:300], 600.0)
+    travel = fit("straight", pd.concat([trips, loops]), calibrate=True).travel
+    start, end = origins[:200], origins[:200] + np.array([500, 0])
+    ride_s = travel.rides(start, end)[0] * travel.hour_factor(12 * 3600.0)
+    assert np.median(ride_s / true_s(start, end, np.full(200, 12))) == pytest.approx(1, abs=0.12)
+
+
+def test_rides_that_look_short_within_zones_get_their_time_and_do_not_slow_the_pickups():
+    trips, (origins, *_), _ = synthetic(3000)
+    trips = trips[trips["duration_s"] > 400]
+    start, end = origins[:1000], origins[:1000] + np.array([400, 0])
+    look_short = trips_between(start, end, 500.0)
+    alone, mixed = (
+        fit("straight", each, calibrate=True, in_zones=True).travel
+        for each in (trips, pd.concat([trips, look_short]))
+    )
+    assert np.median(mixed.rides(start, end)[0]) == 500
+    assert mixed.legs(start, end)[0] == pytest.approx(alone.legs(start, end)[0])
