@@ -1,4 +1,12 @@
-"""Learn from recorded durations how a router's times should change with length, hour and area."""
+"""Learn from recorded durations how a router's times should change with length, hour and area.
+
+The model is a product:
+
+    time = level × router's time ^ 0.65 × length factor × hour factor × area factors
+
+Its logarithm is a sum of effects, which are fitted by backfitting: each effect in turn is fitted
+to what the others leave unexplained.
+"""
 
 from dataclasses import replace
 
@@ -11,94 +19,115 @@ from ..readers.plane import Floats
 from .calibration import TimedTrips
 from .model import AreaFactors, Curve, Travel
 
-# The curve has two corners for each doubling of the length. Below the first it follows the usual
-# power, as so short a recorded ride is mostly a loop or a stop, and says little about a pickup.
-_FIRST_CORNER_M, _CORNERS = 400.0, 18
+# The curve has two knots for each doubling of the length. Below the first knot it follows the usual
+# power, because so short a recorded ride is mostly a loop or a stop, unlike a drive to a pickup.
+_KNOTS = 18
+_FIRST_KNOT_M = 400.0
 # Points drawn within zones make many rides look shorter than they were.
-_FIRST_CORNER_IN_ZONES_M = 1600.0
+_FIRST_KNOT_IN_ZONES_M = 1600.0
 # Where there are few trips, time follows this power of the length.
 _USUAL_POWER = 0.65
-# A drive that is longer by a corner takes at least this much longer.
+# From each knot to the next, the time grows by at least this factor.
 _LEAST_RISE = 1.03
 
-_CELL_M, _MOST_CELLS_A_SIDE, _MARGIN_CELLS = 500.0, 300, 5
+_CELL_M = 500.0
+_MAX_CELLS_A_SIDE = 300
+_MARGIN_CELLS = 5
+
 _ROUNDS = 8
+# Clipped residuals make a mean nearly a median, which forgotten meters cannot move. Clipping also
+# shortens each step, and the gain makes up for that.
+_MAX_RESIDUAL = 0.15
+_STEP_GAIN = 1.5
+# Close to the square root of 2π. A Gaussian kernel's central weight is 1 / (this × its sigma).
+_KERNEL_WIDTH = 2.5
 
 
 class _Effect:
     """The logarithm of a factor for each cell of a grid, such as the hours of a week."""
 
     def __init__(
-        self, cells: NDArray[np.intp], shape: tuple[int, ...], blur: float, trust: float = 15
+        self, cells: NDArray[np.intp], shape: tuple[int, ...], sigma: float, prior_trips: float = 15
     ) -> None:
-        """`cells` has a row for each end of the trips that counts. `blur` is in cells.
+        """`cells` has each trip's cell, in two rows if both of its ends have one.
 
-        Each cell is held back as if by `trust` trips that show no effect.
+        Trips also count in nearby cells, by a Gaussian kernel whose `sigma` is in cells. Each cell
+        is pulled towards 0 as if it had `prior_trips` more trips that show no effect.
         """
-        self.logs, self._cells, self._blur = np.zeros(shape), np.atleast_2d(cells), blur
-        self._trips = self._blurred(np.ones(self._cells.shape)) + trust
+        self.logs = np.zeros(shape)
+        self._cells = np.atleast_2d(cells)
+        self._sigma = sigma
+        self._weights = self._smoothed_sums(np.ones(self._cells.shape)) + prior_trips
 
     def of_trips(self) -> Floats:
+        """The effect on each trip."""
         return np.asarray(self.logs.take(self._cells).sum(axis=0))
 
-    def refit(self, left: Floats) -> None:
-        """Take up what is left unexplained, as far as there are trips to trust."""
-        # Clipping makes the mean nearly a median, which forgotten meters cannot move.
-        step = 1.5 * left.clip(-0.15, 0.15) / len(self._cells)
-        shown = self._blurred(self.logs.take(self._cells) + step)
-        self.logs = shown / self._trips
+    def refit(self, residuals: Floats) -> None:
+        """Move each cell towards what the residuals of its trips show."""
+        step = _STEP_GAIN * residuals.clip(-_MAX_RESIDUAL, _MAX_RESIDUAL) / len(self._cells)
+        self.logs = self._smoothed_sums(self.logs.take(self._cells) + step) / self._weights
 
-    def _blurred(self, values: Floats) -> Floats:
-        """Each cell's own sum, and those of its neighbours at a lesser weight."""
+    def _smoothed_sums(self, values: Floats) -> Floats:
+        """For each cell, the sum of its trips' values, plus its neighbours' at a lower weight."""
         sums = np.bincount(self._cells.ravel(), values.ravel(), self.logs.size)
-        own_weight = max(2.5 * self._blur, 1) ** -self.logs.ndim
-        blurred = gaussian_filter(sums.reshape(self.logs.shape), self._blur, mode="constant")
-        return np.asarray(blurred / own_weight)
+        smoothed = gaussian_filter(sums.reshape(self.logs.shape), self._sigma, mode="constant")
+        central_weight = max(_KERNEL_WIDTH * self._sigma, 1) ** -self.logs.ndim
+        return np.asarray(smoothed / central_weight)
 
 
 def learn(travel: Travel, timed: TimedTrips, *, in_zones: bool = False) -> Travel:
-    """The travel model, corrected to fit trips that were timed with it.
+    """The travel model with a curve, hour factors and area factors that fit the trips.
 
-    A power of the length is multiplied by effects that are fitted in turns. A broad effect stands
-    in for the finer one after it wherever that has few trips.
+    Length and hour each have a coarse effect and a fine one. Where the fine one has few trips it
+    stays near 0, and the coarse one decides.
     """
-    first_m = _FIRST_CORNER_IN_ZONES_M if in_zones else _FIRST_CORNER_M
-    corners_s = first_m * np.median(timed.model_s / timed.metres) * 2 ** (np.arange(_CORNERS) / 2)
-    corner = np.rint(2 * np.log2(timed.model_s / corners_s[0])).clip(0, _CORNERS - 1).astype(int)
+    first_knot_m = _FIRST_KNOT_IN_ZONES_M if in_zones else _FIRST_KNOT_M
+    first_knot_s = first_knot_m * np.median(timed.model_s / timed.metres)
+    knots_s = first_knot_s * 2 ** (np.arange(_KNOTS) / 2)
+    nearest_knot = np.rint(2 * np.log2(timed.model_s / knots_s[0])).clip(0, _KNOTS - 1).astype(int)
     grid = _grid_over(np.vstack([timed.origins, timed.destinations]))
-    ends = np.array([grid.cells(timed.origins), grid.cells(timed.destinations)])
-    broad, fine = (_Effect(corner, (_CORNERS,), blur, trust=3) for blur in (2.0, 0.3))
-    daily, weekly = _Effect(timed.hour % 24, (24,), 0.5), _Effect(timed.hour, (7 * 24,), 0.7)
-    area = _Effect(ends, grid.factors.shape, 1.0)
+    end_cells = np.array([grid.cells(timed.origins), grid.cells(timed.destinations)])
+
+    coarse_length = _Effect(nearest_knot, (_KNOTS,), sigma=2.0, prior_trips=3)
+    fine_length = _Effect(nearest_knot, (_KNOTS,), sigma=0.3, prior_trips=3)
+    hour_of_day = _Effect(timed.hour % 24, (24,), sigma=0.5)
+    hour_of_week = _Effect(timed.hour, (7 * 24,), sigma=0.7)
+    area = _Effect(end_cells, grid.factors.shape, sigma=1.0)
     level = float(np.median(timed.recorded_s / timed.model_s**_USUAL_POWER))
 
     def curve() -> Curve:
-        return _rising(corners_s, level * corners_s**_USUAL_POWER * np.exp(broad.logs + fine.logs))
+        length_factors = np.exp(coarse_length.logs + fine_length.logs)
+        return _increasing_curve(knots_s, level * knots_s**_USUAL_POWER * length_factors)
 
-    for effect in (broad, fine, daily, weekly, area) * _ROUNDS:
-        left = np.log(timed.recorded_s / curve()(timed.model_s))
-        left -= daily.of_trips() + weekly.of_trips() + area.of_trips()
-        level *= np.exp(middle := np.median(left))
-        effect.refit(left - middle)
-    hours = np.exp(np.tile(daily.logs, 7) + weekly.logs)
+    for _ in range(_ROUNDS):
+        for effect in (coarse_length, fine_length, hour_of_day, hour_of_week, area):
+            residuals = np.log(timed.recorded_s / curve()(timed.model_s))
+            residuals -= hour_of_day.of_trips() + hour_of_week.of_trips() + area.of_trips()
+            median = np.median(residuals)
+            level *= np.exp(median)
+            effect.refit(residuals - median)
+
+    hour_factors = np.exp(np.tile(hour_of_day.logs, 7) + hour_of_week.logs)
     areas = replace(grid, factors=np.exp(area.logs))
-    return replace(travel, hour_factors=tuple(hours.tolist()), curve=curve(), areas=areas)
+    return replace(travel, hour_factors=tuple(hour_factors.tolist()), curve=curve(), areas=areas)
 
 
-def _rising(corners_s: Floats, driving_s: Floats) -> Curve:
-    """The nearest curve that keeps rising. Beyond the last corner, the speed stays as it is."""
-    rise = _LEAST_RISE ** np.arange(len(corners_s))
-    driving_s = isotonic_regression(driving_s / rise).x * rise
-    short = 0.5 ** np.arange(5, 0, -1)
+def _increasing_curve(knots_s: Floats, driving_s: Floats) -> Curve:
+    """The closest curve that rises from each knot to the next, extended at both ends."""
+    least_rise = _LEAST_RISE ** np.arange(len(knots_s))
+    driving_s = isotonic_regression(driving_s / least_rise).x * least_rise
+    # Below the first knot the usual power holds, and beyond the last the speed stays the same.
+    below, beyond = 0.5 ** np.arange(5, 0, -1), 1e4
     return Curve(
-        np.array([0, *corners_s[0] * short, *corners_s, 1e4 * corners_s[-1]]),
-        np.array([0, *driving_s[0] * short**_USUAL_POWER, *driving_s, 1e4 * driving_s[-1]]),
+        np.array([0, *knots_s[0] * below, *knots_s, beyond * knots_s[-1]]),
+        np.array([0, *driving_s[0] * below**_USUAL_POWER, *driving_s, beyond * driving_s[-1]]),
     )
 
 
 def _grid_over(places: Floats) -> AreaFactors:
-    """With a margin of empty cells, so that places beyond the trips get a factor near 1."""
+    """A grid of ones. Its margin of empty cells gives places beyond the trips a factor near 1."""
     low, high = np.quantile(places, [0.001, 0.999], axis=0)
-    cell_m = max(_CELL_M, (high - low).max() / _MOST_CELLS_A_SIDE)
+    cell_m = max(_CELL_M, (high - low).max() / _MAX_CELLS_A_SIDE)
     shape = ((high - low) // cell_m).astype(int) + 1 + 2 * _MARGIN_CELLS
     return AreaFactors(low - _MARGIN_CELLS * cell_m, cell_m, np.ones(shape))

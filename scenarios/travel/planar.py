@@ -11,7 +11,7 @@ from ..readers.plane import Floats
 
 @dataclass(frozen=True)
 class PlanarRouter:
-    """One speed everywhere, along the model's own distance."""
+    """A `Router` with one speed everywhere, in straight lines or along the grid."""
 
     kind: Literal["straight", "manhattan"]
     speed_kmh: float
@@ -54,7 +54,10 @@ class PlanarRouter:
 
 
 def straight_metres(origins: Floats, destinations: Floats) -> Floats:
-    """Row by row, with the same rounding as `cdist`. Columns after the second are ignored."""
+    """The straight distance from each origin to the destination in the same row.
+
+    It rounds as `cdist` does. Columns after the second are ignored.
+    """
     east, north = (destinations[:, :2] - origins[:, :2]).T
     metres: Floats = np.sqrt(east * east + north * north)
     return metres
