@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...scenarios import TripData
@@ -68,7 +69,8 @@ def _recorded_detour(
 
     def estimate() -> Detour | None:
         for column in columns:
-            recorded = parse_numbers(data.kept([column], source_rows).iloc[:, 0]).to_numpy()
+            cells = data.kept([column], source_rows).iloc[:, 0]
+            recorded = np.asarray(parse_numbers(cells), np.float64)
             if detour := estimate_detour(column.strip(), recorded, straight_m):
                 return detour
         return None
@@ -76,8 +78,9 @@ def _recorded_detour(
     if not columns or any(table.path is None for table in data.tables):
         return estimate()
     # Hashing a file is much faster than parsing it again.
-    key = ["detour", *columns, source_rows.to_numpy().tobytes(), straight_m.tobytes()]
-    return cached([*key, *map(_file_hash, data.files)], estimate)
+    files = [_file_hash(path) for path in data.files]
+    rows = source_rows.to_numpy().tobytes()
+    return cached(["detour", *files, *columns, rows, straight_m.tobytes()], estimate)
 
 
 def _file_hash(path: Path) -> str:

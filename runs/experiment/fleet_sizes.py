@@ -76,7 +76,7 @@ def _average_day(sizes: "pd.Series[float]", days: pd.DatetimeIndex) -> "pd.Serie
         clock = clock.union(pd.TimedeltaIndex([_MIDNIGHT]))
     # Before the first row the size is unknown. It is NaN, which the mean leaves out.
     each_day = [sizes.reindex(day + clock, method="ffill").to_numpy() for day in days]
-    return pd.Series(np.nanmean(each_day, axis=0), clock)
+    return pd.DataFrame(each_day, columns=clock).mean()
 
 
 def _at_work(shifts: pd.DataFrame, since: pd.Timestamp | pd.Timedelta) -> "pd.Series[float]":
@@ -87,19 +87,20 @@ def _at_work(shifts: pd.DataFrame, since: pd.Timestamp | pd.Timedelta) -> "pd.Se
         pd.Series(drivers, pd.Index(shifts["start"])),
         pd.Series(-drivers, pd.Index(shifts["end"])),
     ]
-    return pd.concat(changes).groupby(level=0).sum().cumsum()
+    sizes: pd.Series[float] = pd.concat(changes).groupby(level=0).sum().cumsum()
+    return sizes
 
 
 def _daily_total(shifts: pd.DataFrame) -> "pd.Series[float]":
     """The drivers at each time of day. A shift that passes midnight goes on in the morning."""
-    start, end = shifts["start"] % DAY, shifts["end"] % DAY
-    midnights_passed = shifts["end"] // DAY - shifts["start"] // DAY
-    at_midnight = float((shifts["drivers"] * midnights_passed).sum())
+    start_day, start = np.divmod(shifts["start"].to_numpy(), DAY.to_timedelta64())
+    end_day, end = np.divmod(shifts["end"].to_numpy(), DAY.to_timedelta64())
+    at_midnight = float((shifts["drivers"] * (end_day - start_day)).sum())
     return at_midnight + _at_work(shifts.assign(start=start, end=end), _MIDNIGHT)
 
 
 def _count_working_days(shifts: pd.DataFrame) -> int:
     """The dates on which a shift begins. A shift of several days counts for each of them."""
-    lengths = np.ceil((shifts["end"] - shifts["start"]) / DAY).astype(int)
+    lengths = pd.TimedeltaIndex(shifts["end"] - shifts["start"]).ceil("D").days
     periods = set(zip(shifts["start"].dt.normalize(), lengths, strict=True))
     return len({first + later * DAY for first, length in periods for later in range(length)})

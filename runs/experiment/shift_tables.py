@@ -204,7 +204,8 @@ def _read_dates(
     if dates.isna().all() and cells.nunique() <= 1:
         return None  # Such as "weekday" in every row.
     table.refuse(column, dates.isna(), "is not a date. Give dates, or the rows of a single day")
-    return dates.dt.normalize()
+    midnights: pd.Series[Any] = dates.dt.normalize()
+    return midnights
 
 
 def _read_times(table: _Table, columns: list[str], options: ReadOptions) -> "list[pd.Series[Any]]":
