@@ -20,7 +20,7 @@ from ..scenarios.readers.inputs import TripSource
 from ..scenarios.readers.options import ReadOptions
 from ..scenarios.travel.nodes import read_trips_on_roads
 from .experiment.windows import format_start
-from .inspection_text import described
+from .inspection_text import describe
 from .settings.errors import SettingsError
 
 _HOUR = pd.Timedelta(hours=1)
@@ -36,7 +36,7 @@ class Inspection:
     last: pd.Timestamp
     """The first and the last request."""
     days: pd.DataFrame
-    """By date: `trips`, and `history`, how many days back its busiest hour's forecasts lie."""
+    """By date: `trips`, and `history`, the days back that forecast its busiest hour."""
     by_hour: "pd.Series[int]"
     """The trips in each hour of the day, over all days."""
     start: pd.Timestamp
@@ -45,7 +45,7 @@ class Inspection:
     """A quick comparison on these trips. None for DataFrames, which no command can name."""
 
     def __str__(self) -> str:
-        return described(self.as_dict())
+        return describe(self.as_dict())
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(str(self))}</pre>"
@@ -89,8 +89,8 @@ def inspect(
     trips whose ends are node ids. The other keywords are the reading options, such as `zones`.
     """
     reading = validated(ReadOptions, options, DataError)
-    one = isinstance(trips, str | os.PathLike | pd.DataFrame)
-    sources: list[Any] = [trips] if one else list(trips or [])  # type: ignore[arg-type]
+    is_single = isinstance(trips, str | os.PathLike | pd.DataFrame)
+    sources: list[Any] = [trips] if is_single else list(trips or [])  # type: ignore[arg-type]
     target = None if export is None else _export_path(export, sources)
     roads = None if travel is None else os.fspath(travel)
     data = read_trips_on_roads([synthetic_city()] if trips is None else sources, reading, roads)
@@ -121,8 +121,8 @@ def _history(hourly: "pd.Series[int]", hour: pd.Timestamp) -> list[int]:
     # The busiest day sets how full a day must be, and the recent ones mostly suffice.
     likely = earlier.tail(14).index.union(earlier.nlargest(1).index)
     lags = history_lags(earlier[likely], window)
-    settled = len(lags) == 2 and max(lags) <= 14
-    return lags if settled else history_lags(earlier[earlier >= earlier.max() / 10], window)
+    found_both = len(lags) == 2 and max(lags) <= 14
+    return lags if found_both else history_lags(earlier[earlier >= earlier.max() / 10], window)
 
 
 def _command(
@@ -175,8 +175,8 @@ def _write_parquet(data: TripData, path: Path) -> None:
 
 
 def _write_csv(data: TripData, path: Path) -> None:
-    # One spelling for the whole file, whichever batch has fractions of a second.
+    # One format for the whole file, whichever batch has fractions of a second.
     fractions = any(trips["requested_at"].dt.microsecond.any() for trips in data.batches())
-    spelling = "%Y-%m-%d %H:%M:%S.%f" if fractions else "%Y-%m-%d %H:%M:%S"
+    time_format = "%Y-%m-%d %H:%M:%S.%f" if fractions else "%Y-%m-%d %H:%M:%S"
     for number, trips in enumerate(data.batches()):
-        trips.to_csv(path, mode="a", header=number == 0, index=False, date_format=spelling)
+        trips.to_csv(path, mode="a", header=number == 0, index=False, date_format=time_format)

@@ -7,23 +7,26 @@ _MOST_DAYS = 35
 _BAR = 40
 
 
-def described(found: dict[str, Any]) -> str:
-    """`found` is an inspection as plain values."""
+def describe(found: dict[str, Any]) -> str:
+    """The report that `hailsim inspect` prints. `found` is `Inspection.as_dict()`."""
     sections = (each(found) for each in (_files, _counts, _waits, _notes, _hours, _days))
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
 def _files(found: dict[str, Any]) -> list[str]:
-    """Files that are read alike are listed together."""
-    alike: dict[tuple[str, ...], list[str]] = {}
+    """Files with the same layout are listed together."""
+    names_by_layout: dict[tuple[str, ...], list[str]] = {}
     for file in found["files"]:
-        manner = (f"  {'format':<17} {file['kind']}; {file['format']}", *_columns(file))
-        alike.setdefault(manner, []).append(f"{file['source']} ({file['rows']:,} rows)")
+        layout_lines = (f"  {'format':<17} {file['kind']}; {file['format']}", *_columns(file))
+        names_by_layout.setdefault(layout_lines, []).append(
+            f"{file['source']} ({file['rows']:,} rows)"
+        )
     lines = []
-    for manner, names in alike.items():
+    for layout_lines, names in names_by_layout.items():
         lines += names[:_MOST_FILES]
-        lines += [f"and {len(names) - _MOST_FILES:,} more"] if len(names) > _MOST_FILES else []
-        lines += manner
+        if len(names) > _MOST_FILES:
+            lines.append(f"and {len(names) - _MOST_FILES:,} more")
+        lines += layout_lines
     return lines
 
 
@@ -79,9 +82,9 @@ def _days(found: dict[str, Any]) -> list[str]:
     ]
     if len(lines) > _MOST_DAYS:
         lines[15:-15] = [f"  and {len(lines) - 30:,} days between; --json lists them"]
-    having = sum(bool(day["history"]) for day in days)
+    with_history = sum(bool(day["history"]) for day in days)
     return [
-        f"Days with history for forecasts, at their busiest hour: {having} of {len(days)}",
+        f"Days with history for forecasts, at their busiest hour: {with_history} of {len(days)}",
         *lines,
     ]
 

@@ -38,7 +38,7 @@ def is_quiet() -> bool:
 
 
 def say(note: str) -> None:
-    """Tell the user something. A notebook would paint standard error red, as if it were a fault."""
+    """Print a note to standard error, or in a notebook, where that is red, to standard output."""
     if not _quiet.get():
         print(note, file=sys.stdout if _in_notebook() else sys.stderr, flush=True)
 
@@ -54,7 +54,7 @@ def progress(what: str, total: int | None) -> Iterator[Callable[[float], None]]:
     if _quiet.get() or total == 0:
         yield lambda _done: None
     elif _in_notebook():
-        yield _redrawn(what, total)
+        yield _notebook_bar(what, total)
     elif console.is_terminal:
         columns = (
             TextColumn("{task.description}", markup=False),
@@ -68,21 +68,22 @@ def progress(what: str, total: int | None) -> Iterator[Callable[[float], None]]:
             task = bar.add_task(what, total=total)
             yield lambda done: bar.update(task, completed=done)
     else:
-        words = _in_words(what, total)
-        yield _at_each(10, total, lambda done: say(words(done)), int)
+        words = _progress_text(what, total)
+        yield _throttled(10, total, lambda done: say(words(done)), int)
 
 
-def _in_words(what: str, total: int | None) -> Callable[[float], str]:
-    """Such as "Runs: 3 of 12, about 4 min left". Under a minute is not worth telling."""
+def _progress_text(what: str, total: int | None) -> Callable[[float], str]:
+    """A function that gives text such as "Runs: 3 of 12, about 4 min left"."""
     began = monotonic()
 
     def words(done: float) -> str:
         if not total:
             return f"{what}: {int(done):,}"
+        text = f"{what}: {int(done):,} of {total:,}"
         left_s = (monotonic() - began) * (total - done) / done if done else 0
-        return f"{what}: {int(done):,} of {total:,}" + f", about {left_s / 60:,.0f} min left" * (
-            left_s >= 60
-        )
+        if left_s >= 60:
+            text += f", about {left_s / 60:,.0f} min left"
+        return text
 
     return words
 
@@ -92,10 +93,10 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
-def _redrawn(what: str, total: int | None) -> Callable[[float], None]:
+def _notebook_bar(what: str, total: int | None) -> Callable[[float], None]:
     """A bar in plain HTML, which needs no widgets."""
 
-    words = _in_words(what, total)
+    words = _progress_text(what, total)
 
     def bar(done: float) -> dict[str, str]:
         text = words(done)
@@ -103,18 +104,19 @@ def _redrawn(what: str, total: int | None) -> Callable[[float], None]:
         return {"text/plain": text, "text/html": f"<progress{filled}></progress> {escape(text)}"}
 
     shown = sys.modules["IPython.display"].display(bar(0), raw=True, display_id=True)
-    return _at_each(100, total, lambda done: shown.update(bar(done), raw=True), float)
+    return _throttled(100, total, lambda done: shown.update(bar(done), raw=True), float)
 
 
-def _at_each(
-    parts: int, total: int | None, show: Callable[[float], None], counted: Callable[[float], float]
+def _throttled(
+    steps: int, total: int | None, show: Callable[[float], None], counted: Callable[[float], float]
 ) -> Callable[[float], None]:
-    """A function that calls `show` each time that another of so many parts is done."""
+    """A function that calls `show` only when another of `steps` equal steps is done."""
     shown = 0
 
     def update(done: float) -> None:
         nonlocal shown
-        if total and (reached := int(parts * counted(done) // total)) > shown:
+        reached = int(steps * counted(done) // total) if total else 0
+        if reached > shown:
             shown = reached
             show(done)
 

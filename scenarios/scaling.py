@@ -14,14 +14,16 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def scaled_demand(trips: pd.DataFrame, factor: float) -> pd.DataFrame:
-    """Trips left out evenly, or copied to a time and places nearby. Fewer are part of more.
+    """The trips with `factor` times the demand: thinned evenly, or copied nearby.
 
-    The column `draw` numbers the riders alike at any factor, for their random numbers. A copy has
-    no `source_row`.
+    The riders of a smaller factor are a subset of those of a larger one. The column `draw` gives
+    each rider the same random numbers at any factor. A copy has no `source_row`.
     """
     if factor == 1 or trips.empty:
         return trips
-    turn, times = (np.arange(len(trips)) + 0.5) * _GOLDEN % 1, trips["requested_at"]
+    # Each trip has a number in [0, 1). Its nth copy is kept if n plus that is below the factor.
+    threshold = (np.arange(len(trips)) + 0.5) * _GOLDEN % 1
+    times = trips["requested_at"]
     parts: list[pd.DataFrame] = []
     for copy in range(math.ceil(factor)):
         part = trips.assign(draw=np.arange(len(trips)) + copy * len(trips))
@@ -37,5 +39,5 @@ def scaled_demand(trips: pd.DataFrame, factor: float) -> pd.DataFrame:
             degrees[:, 1::2] /= np.cos(np.radians(trips[["origin_lat"]].to_numpy()))
             part[ENDS] += degrees
             part["source_row"] = -1
-        parts.append(part[copy + turn < factor])
+        parts.append(part[copy + threshold < factor])
     return pd.concat(parts).sort_values("requested_at", kind="stable", ignore_index=True)

@@ -25,7 +25,7 @@ _DISTRICTS = np.array(
 
 
 def synthetic_city(*, days: int = 21, trips_per_day: int = 36_000, seed: int = 0) -> pd.DataFrame:
-    """Synthetic trips with hot spots, an airport, a daily tide and days that differ."""
+    """Synthetic trips with hot spots, an airport, commuter flows and days that differ."""
     tables = [
         _one_day(
             FIRST_DAY + pd.Timedelta(days=day), trips_per_day, np.random.default_rng([seed, day])
@@ -35,34 +35,39 @@ def synthetic_city(*, days: int = 21, trips_per_day: int = 36_000, seed: int = 0
     return pd.concat(tables, ignore_index=True)
 
 
-def _bump(hour: Floats, peak: float, width: float) -> Floats:
+def _bell_curve(hour: Floats, peak: float, width: float) -> Floats:
     return np.exp(-0.5 * ((hour - peak) / width) ** 2)
 
 
-def _demand(hour: Floats, weekend: bool) -> Floats:
-    daytime = 0.12 + 0.55 * _bump(hour, 14, 5)
+def _relative_demand(hour: Floats, weekend: bool) -> Floats:
+    daytime = 0.12 + 0.55 * _bell_curve(hour, 14, 5)
     if weekend:
-        return daytime + 0.35 * _bump(hour, 21.5, 2)
-    return daytime + 0.7 * _bump(hour, 8.3, 1.1) + 0.7 * _bump(hour, 18, 1.4)
+        return daytime + 0.35 * _bell_curve(hour, 21.5, 2)
+    return daytime + 0.7 * _bell_curve(hour, 8.3, 1.1) + 0.7 * _bell_curve(hour, 18, 1.4)
 
 
 def _one_day(day: pd.Timestamp, trips: int, rng: np.random.Generator) -> pd.DataFrame:
     minutes = np.arange(1440) / 60
-    rate = _demand(minutes, weekend=day.day_of_week >= 5) / _demand(minutes, weekend=False).sum()
+    rate = (
+        _relative_demand(minutes, weekend=day.day_of_week >= 5)
+        / _relative_demand(minutes, weekend=False).sum()
+    )
     counts = rng.poisson(trips * rng.lognormal(0, 0.04) * rate)
     seconds = np.sort(np.repeat(np.arange(1440) * 60, counts) + rng.integers(60, size=counts.sum()))
     hour = seconds / 3600
 
     # Each day favours other districts. Mornings flow towards work and evenings home.
-    mood = rng.lognormal(0, 0.15, len(_DISTRICTS))
-    home, work = (_DISTRICTS[:, column] * mood for column in (3, 4))
-    to_work = rng.random(len(hour)) < 0.5 + 0.3 * (_bump(hour, 8.3, 2) - _bump(hour, 18, 2.5))
+    popularity = rng.lognormal(0, 0.15, len(_DISTRICTS))
+    home, work = (_DISTRICTS[:, column] * popularity for column in (3, 4))
+    to_work = rng.random(len(hour)) < 0.5 + 0.3 * (
+        _bell_curve(hour, 8.3, 2) - _bell_curve(hour, 18, 2.5)
+    )
     homes, workplaces = _points(home, len(hour), rng), _points(work, len(hour), rng)
     origins = np.where(to_work[:, None], homes, workplaces)
     destinations = np.where(to_work[:, None], workplaces, homes)
 
     # Long trips are faster, and rush hours slower.
-    first_km_s = 200 + 70 * _demand(hour, weekend=day.day_of_week >= 5)
+    first_km_s = 200 + 70 * _relative_demand(hour, weekend=day.day_of_week >= 5)
     driving_s = first_km_s * (np.hypot(*(destinations - origins).T) / 1000) ** 0.65
     table = {"requested_at": (day + pd.to_timedelta(seconds, unit="s")).as_unit("us")}
     frame = pd.DataFrame(table)

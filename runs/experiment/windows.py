@@ -17,8 +17,8 @@ from ..settings.model import Settings
 from ..settings.values import DAYS, format_seconds
 
 MARGIN_S = 3600.0
-"""Of trips beyond a run's ends. Those before place the fleet, and those after the end of a history
-day feed the forecast while the last riders wait."""
+"""How far beyond a run's ends trips are loaded. The earlier ones place the fleet. On a history day,
+the later ones feed the forecast while the last riders wait."""
 _LONGEST_RUN_ON_S = 3600.0
 _WARMUP_S = 900.0
 _BUSY_HOUR_TRIPS = 20
@@ -66,21 +66,21 @@ def read_days(data: TripData, settings: Settings, notes: list[str]) -> list[Day]
         for start in starts_of(data, settings, notes)
     ]
 
-    def own(start: pd.Timestamp, margins: int) -> Window:
+    def own_window(start: pd.Timestamp, margins: int) -> Window:
         return _span(start, -lead_in_s - margins * MARGIN_S, duration_s + after_s)
 
-    def earlier(start: pd.Timestamp, lag: int) -> Window:
+    def history_window(start: pd.Timestamp, lag: int) -> Window:
         return _span(start - pd.Timedelta(days=lag), -lead_in_s, duration_s + after_s + MARGIN_S)
 
-    windows = [own(start, 1) for start, _ in plans]
-    windows += [earlier(start, lag) for start, lags in plans for lag in lags]
-    trips = data.between([*windows, *(own(start, 2) for start, _ in plans)])
+    windows = [own_window(start, 1) for start, _ in plans]
+    windows += [history_window(start, lag) for start, lags in plans for lag in lags]
+    trips = data.between([*windows, *(own_window(start, 2) for start, _ in plans)])
     notes += _clock_warnings(data, windows)
     days = []
     for start, lags in plans:
-        history = {lag: _within(trips, earlier(start, lag)) for lag in lags}
-        today = _within(trips, own(start, 2))
-        # Without earlier trips, the city would only stand still.
+        history = {lag: _within(trips, history_window(start, lag)) for lag in lags}
+        today = _within(trips, own_window(start, 2))
+        # With no trips in the lead-in, simulating it would change nothing.
         before_s = lead_in_s if len(_within(today, _span(start, -lead_in_s, 0))) else 0.0
         days.append(Day(start, duration_s, before_s, after_s, today, history))
     for day in days:
@@ -124,11 +124,14 @@ def _holes(hourly: "pd.Series[int]") -> pd.DatetimeIndex:
     hour = pd.Timedelta(hours=1)
     busy = pd.DatetimeIndex(hourly.index[hourly >= _BUSY_HOUR_TRIPS])
     between_busy = (busy + hour).intersection(busy - hour)
-    return pd.DatetimeIndex(between_busy.difference(hourly.index))
+    return between_busy.difference(pd.DatetimeIndex(hourly.index))
 
 
 def run_on_s(settings: Settings) -> float:
-    """Long enough for any rider's outcome, and the same under every policy."""
+    """How long requests go on after the window: until any rider in it is served or gives up.
+
+    It is the same under every policy.
+    """
     if not settings.run_on:
         return 0.0
     queue_s = max(each.mean_s * (1 if each.shape == "fixed" else 3) for each in settings.patience)
@@ -160,6 +163,7 @@ def choose_warmup(days: list[Day], settings: Settings, notes: list[str]) -> floa
 
 
 def starts_of(data: TripData, settings: Settings, notes: list[str]) -> list[pd.Timestamp]:
+    """The start times that the settings ask for, or else the usual one."""
     usual = data.usual_start()
     if settings.start is None and settings.days:
         raise SettingsError("--days chooses among the starts. Give --start a range of dates.")
@@ -178,7 +182,7 @@ def starts_of(data: TripData, settings: Settings, notes: list[str]) -> list[pd.T
 
 
 def _starts(text: str, data: TripData, settings: Settings, notes: list[str]) -> list[pd.Timestamp]:
-    """A start, or those of a range of dates that have trips; less any on unwanted days."""
+    """The starts in one value of `--start`, which may be a range, on the days of `--days`."""
     ranged = re.search(r"\.\.|\d{4}-\d\d?-\d.*\d{4}-\d\d?-\d", text)
     typed = _range(text) if ranged else [parse_start(text, data.usual_start(), settings, notes)]
     wanted = [
@@ -203,6 +207,7 @@ def _starts(text: str, data: TripData, settings: Settings, notes: list[str]) -> 
 
 
 def _range(text: str) -> list[pd.Timestamp]:
+    """One start for each day of a range such as "2016-02-15..2016-02-19 10:00"."""
     end = r"\s*(\d{4}-\d\d?-\d\d?)(?:[ T]\s*(\d\d?:\d\d(?::\d\d)?))?\s*"
     if found := re.fullmatch(rf"{end}\.\.{end}", text):
         first, first_clock, last, last_clock = found.groups()

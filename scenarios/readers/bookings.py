@@ -42,16 +42,16 @@ class BookingField:
         ahead = made.seconds_until(wanted) > self.least_lead_s
         # With no threshold, a wanted time always counts, also if it was entered afterwards.
         counts = ahead | (self.least_lead_s == 0)
-        requests = wanted.only(counts).otherwise(made).otherwise(wanted)
+        requests = wanted.only(counts).filled_from(made).filled_from(wanted)
         return requests, np.where(ahead, made.local, NAT)
 
 
 def choose_exported_booking(table: TableRoles) -> None:
     """Take `booked_at` where it stands beside `requested_at`, before it passes for the request."""
-    named = {squeezed(column.name): column for column in table.free()}
+    named = {squeezed(column.name): column for column in table.unassigned()}
     if squeezed(REQUEST) in named and squeezed(BOOKED) in named:
-        table.offer(BOOKED, [named[squeezed(BOOKED)]])
-        table.offer(REQUEST, [named[squeezed(REQUEST)]])
+        table.assign_first(BOOKED, [named[squeezed(BOOKED)]])
+        table.assign_first(REQUEST, [named[squeezed(REQUEST)]])
 
 
 def choose_booking(table: TableRoles, times: Mapping[str, TimeField]) -> BookingField | None:
@@ -66,16 +66,16 @@ def choose_booking(table: TableRoles, times: Mapping[str, TimeField]) -> Booking
             booking = _booking(table, made, wanted, times, stated=stated)
             if booking is None:
                 continue
-            table.offer(BOOKED, [made])
-            table.offer(SCHEDULED, [wanted])
+            table.assign_first(BOOKED, [made])
+            table.assign_first(SCHEDULED, [wanted])
             return booking
     return None
 
 
 def _holds_times(column: Column) -> bool:
-    if column.blank or column.spelling == "elapsed":
-        return column.says("time") and not column.says("duration")
-    return column.spelling is not None and not column.dates_only and not column.says("id")
+    if column.is_empty or column.time_format == "elapsed":
+        return column.name_means("time") and not column.name_means("duration")
+    return column.time_format is not None and not column.dates_only and not column.name_means("id")
 
 
 def _wanted_columns(table: TableRoles) -> list[Column]:
@@ -84,9 +84,9 @@ def _wanted_columns(table: TableRoles) -> list[Column]:
         return [table.roles[SCHEDULED]]
     scheduled = [
         column
-        for column in table.free()
-        if (column.says("plan") or column.named(_WISH, _RESERVED))
-        and not column.named(_NOT_A_WISH)
+        for column in table.unassigned()
+        if (column.name_means("plan") or column.name_matches(_WISH, _RESERVED))
+        and not column.name_matches(_NOT_A_WISH)
         and column.side != "destination"
         and _holds_times(column)
         and SCHEDULED not in table.given
@@ -98,8 +98,10 @@ def _booking_columns(table: TableRoles) -> list[Column]:
     """The columns that may say when the ride was booked, the likeliest first."""
     if table.has(BOOKED):
         return [table.roles[BOOKED]]
-    others = [c for c in table.free() if c.side == "request" or c.named(_RESERVED)]
-    others = [c for c in others if _holds_times(c) and not (c.blank or c.says("other", "plan"))]
+    others = [c for c in table.unassigned() if c.side == "request" or c.name_matches(_RESERVED)]
+    others = [
+        c for c in others if _holds_times(c) and not (c.is_empty or c.name_means("other", "plan"))
+    ]
     return [table.roles[REQUEST], *others] if table.has(REQUEST) else others
 
 
@@ -117,14 +119,14 @@ def _booking(
     leads_s = _leads_s(table, made_field, wanted_field)
     usual_s = float(np.median(leads_s)) if len(leads_s) else 0.0
     is_start = any(time.column is wanted for time in times.values())
-    is_wish = wanted.named(_WISH) or SCHEDULED in table.given or wanted.side == "request"
-    is_scheduled = is_wish or wanted.says("plan") or not is_start
+    is_wish = wanted.name_matches(_WISH) or SCHEDULED in table.given or wanted.side == "request"
+    is_scheduled = is_wish or wanted.name_means("plan") or not is_start
     # Only rides that were booked ahead have a value in such a column.
     is_sparse = is_scheduled and len(wanted.values) < 0.5 * len(wanted.head)
 
     clearly_ahead = leads_s > _CLEARLY_AHEAD_S["scheduled" if is_scheduled else "actual"]
     shown = clearly_ahead.sum() >= max(_FEWEST_AHEAD, _LEAST_SHARE_AHEAD * len(leads_s))
-    shown |= is_sparse and (wanted.blank or usual_s > _LONGEST_PROMISE_S)
+    shown |= is_sparse and (wanted.is_empty or usual_s > _LONGEST_PROMISE_S)
     if not stated and not (shown and 0 <= usual_s < _LONGEST_USUAL_LEAD_S):
         return None
     if is_wish or is_sparse:

@@ -1,4 +1,4 @@
-"""What the data shows as a whole (its area, days and rounding), by which rows are dropped."""
+"""Statistics of all the rows (their area, days and rounding), from which cleaning rules follow."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ Box = tuple[float, float, float, float]
 _KM_PER_DEGREE = 111.2
 # Far enough for a city's remotest airport. A region's radius grows with its spread.
 _LEAST_RADIUS_KM = 100.0
-_SPREADS = 5
+_RADIUS_IN_MEDIAN_DISTANCES = 5
 _CELLS_PER_DEGREE = 20
 _CELLS_PER_ROW = 361 * _CELLS_PER_DEGREE
 
@@ -34,12 +34,12 @@ STEPS_S = {
 # Fewer round times than this may be chance, or a table typed to try something out.
 _ENOUGH_ROWS = 20
 _ENOUGH_DISTINCT = 5
-# Two weeks back is history, however few trips it has.
+# A day within two weeks of the others may serve as history, however few trips it has.
 _NEAR_DAYS = 15
 
 
 def valid_rows(faults: Mapping[str, Flags], dropped: Counter[str]) -> Flags:
-    """The rows with no fault. Each of the others is counted under its first."""
+    """The rows with no fault. Each other row is counted in `dropped`, under its first fault."""
     kept = np.ones(len(next(iter(faults.values()))), bool)
     for reason, faulty in faults.items():
         if count := int((kept & faulty).sum()):
@@ -69,7 +69,7 @@ class ValueCounts:
 
 
 def quantile(values: Floats | Ints, counts: Ints, share: float) -> float:
-    """Of values that each came some number of times."""
+    """A quantile of values that occur `counts` times each."""
     order = np.argsort(values, kind="stable")
     return float(values[order][np.cumsum(counts[order]).searchsorted(share * counts.sum())])
 
@@ -82,7 +82,7 @@ def km_between(lat: Floats, lon: Floats, to_lat: Floats | float, to_lon: Floats 
 
 
 def is_zero(lat: Floats, lon: Floats) -> Flags:
-    """What a receiver reports when it has no position."""
+    """Whether a position is (0, 0), which a receiver reports when it has none."""
     return (np.abs(lat) < 0.01) & (np.abs(lon) < 0.01)
 
 
@@ -96,6 +96,8 @@ def in_box(lat: Floats, lon: Floats, box: Box) -> Flags:
 
 @dataclass(frozen=True)
 class Area:
+    """The circle within which trips are believed."""
+
     lat: float
     lon: float
     radius_km: float
@@ -131,7 +133,7 @@ class PointGrid:
         lon = cells % _CELLS_PER_ROW / _CELLS_PER_DEGREE - 180
         centre = quantile(lat, counts, 0.5), quantile(lon, counts, 0.5)
         spread_km = quantile(km_between(lat, lon, *centre), counts, 0.5)
-        return Area(*centre, max(_LEAST_RADIUS_KM, _SPREADS * spread_km))
+        return Area(*centre, max(_LEAST_RADIUS_KM, _RADIUS_IN_MEDIAN_DISTANCES * spread_km))
 
 
 class TimeStats:
@@ -179,16 +181,19 @@ class TimeStats:
         return next(step_s for step_s, share in shares.items() if share >= 0.98 and step_s <= 3600)
 
     def usual_rounding(self) -> str:
-        """Cities that blur both ends of a trip take the nearest quarter or half hour.
+        """The usual direction for this kind of rounding: "nearest" or "down".
 
+        Cities that round both ends of a trip for privacy take the nearest quarter or half hour.
         Meters cut the seconds off, and analysts name a period by its start.
         """
-        blurred = self.rounding_s() in (900, 1800) and len(self._end_minutes.arrays()[0]) > 0
-        return "nearest" if blurred else "down"
+        both_ends_rounded = (
+            self.rounding_s() in (900, 1800) and len(self._end_minutes.arrays()[0]) > 0
+        )
+        return "nearest" if both_ends_rounded else "down"
 
 
 def stray_days(per_day: ValueCounts) -> Ints:
-    """Days with a few rows, far from the days that hold nearly all. Sparse data has none."""
+    """The days with a few rows that lie far from all the others, and so are wrong dates."""
     days, counts = per_day.arrays()
     if len(days) < 2:
         return days[:0]
@@ -196,9 +201,11 @@ def stray_days(per_day: ValueCounts) -> Ints:
     full = days[counts >= 0.01 * usual]
     after = np.clip(full.searchsorted(days), 0, len(full) - 1)
     to_full = np.minimum(np.abs(full[after] - days), np.abs(full[np.maximum(after - 1, 0)] - days))
+    # Nearly empty days far from any full one, provided that together they hold few rows.
     thin = to_full > _NEAR_DAYS
     thin &= counts[thin].sum() <= 0.01 * counts.sum()
 
+    # Small days that lie over a year outside the bulk of the data.
     first, last = quantile(days, counts, 0.15), quantile(days, counts, 0.85)
     outside = np.maximum(first - days, days - last)
     few = (counts <= max(3, 0.1 * usual)) | (outside > 3650)

@@ -15,7 +15,7 @@ from .geometries import H3_CELL, POINT, TRACK, as_flat_wkt
 from .names import Meaning, listed, meaning_of, squeezed
 from .plane import Floats
 from .states import StateCode, States
-from .times import Clock, Spelling, find_spelling
+from .times import Clock, TimeFormat, find_time_format
 from .values import Array, Flags, is_text, matches, normalised, present, to_degrees
 
 Cells = Mapping[int, Array]
@@ -34,8 +34,8 @@ COUNT, UNTIL = "count", "until"
 """How many trips a row stands for, and the end of the period that they lie in."""
 FLOW_UNITS = {"flow_per_s": 1.0, "flow_per_min": 60.0, "flow_per_h": 3600.0}
 # A fix has one time and one place, which are read as a trip's first ones are.
-OF_A_FIX = {"requested_at": "time", "origin_lat": "lat", "origin_lon": "lon", "origin": "position"}
-MOST_STATES = 20
+FIX_ROLES = {"requested_at": "time", "origin_lat": "lat", "origin_lon": "lon", "origin": "position"}
+MAX_STATES = 20
 ZONE_ID = "zone_id"
 """Not a column of the trips, but the field of the zones that holds their ids."""
 ROLES = [
@@ -57,7 +57,7 @@ ROLES = [
     "fare",
     "taxi",
     "trip",
-    *OF_A_FIX.values(),
+    *FIX_ROLES.values(),
     "occupied",
     "vacant",
     ZONE_ID,
@@ -66,22 +66,26 @@ ROLES = [
 
 @dataclass(eq=False)
 class Column:
+    """One column of a table, with what its name and its first rows suggest."""
+
     position: int
     name: str
     head: Array
+    """The cells of the table's first rows."""
     decimal: str
     meaning: Meaning
     from_wkb: bool = False
 
     @property
     def side(self) -> str | None:
+        """The event that the name speaks of: request, origin, destination, or None."""
         return self.meaning.side
 
-    def says(self, *kinds: str) -> bool:
-        """Whether the name has a word for any of these kinds."""
+    def name_means(self, *kinds: str) -> bool:
+        """Whether the name has a word of any of these kinds, such as "time" or "zone"."""
         return not self.meaning.kinds.isdisjoint(kinds)
 
-    def named(self, *patterns: str) -> bool:
+    def name_matches(self, *patterns: str) -> bool:
         """Whether the name, without case and punctuation, holds any of these patterns."""
         return bool(re.search("|".join(patterns), squeezed(self.name)))
 
@@ -91,12 +95,12 @@ class Column:
         return present(self.head)
 
     @property
-    def blank(self) -> bool:
+    def is_empty(self) -> bool:
         return len(self.values) == 0
 
     @property
     def example(self) -> str:
-        return "" if self.blank else str(self.values[0].as_py()).strip()[:40]
+        return "" if self.is_empty else str(self.values[0].as_py()).strip()[:40]
 
     @cached_property
     def numbers(self) -> Floats:
@@ -105,42 +109,43 @@ class Column:
 
     @property
     def numeric(self) -> bool:
+        """Whether at least half of the values are numbers."""
         return 2 * len(self.numbers) >= len(self.values) > 0
 
     @cached_property
-    def middle(self) -> float:
-        """The median of the numbers but zero, which stands for an unknown coordinate."""
+    def median(self) -> float:
+        """The median of the numbers other than zero, which stands for an unknown coordinate."""
         known = self.numbers[self.numbers != 0]
         return float(np.quantile(known, 0.5, method="lower")) if len(known) else np.nan
 
     @cached_property
-    def like_degrees(self) -> bool:
-        """Whether the values could be one city's latitudes or longitudes, and hardly fares."""
+    def looks_like_degrees(self) -> bool:
+        """Whether the values are precise and close together, as one city's coordinates are."""
         known = self.numbers[self.numbers != 0]
-        if not self.numeric or not abs(self.middle) <= 180:
+        if not self.numeric or not abs(self.median) <= 180:
             return False
         fine = np.abs(known * 100 - np.rint(known * 100)) > 1e-6
-        precise = fine.mean() > 0.3 or self._mostly(r"\d[.,]\d{3}")
-        return bool(precise and (np.abs(known - self.middle) < 0.5).mean() > 0.8)
+        precise = fine.mean() > 0.3 or self._mostly_matches(r"\d[.,]\d{3}")
+        return bool(precise and (np.abs(known - self.median) < 0.5).mean() > 0.8)
 
     @cached_property
-    def like_points(self) -> bool:
+    def looks_like_points(self) -> bool:
         # 40,75 is a number with a decimal comma.
-        return self._mostly(POINT) and self._mostly(r"\.\d.*\.\d")
+        return self._mostly_matches(POINT) and self._mostly_matches(r"\.\d.*\.\d")
 
     @cached_property
-    def like_tracks(self) -> bool:
-        return self._mostly(TRACK + r"|^\[\]$") and self._mostly(r"\d")
+    def looks_like_tracks(self) -> bool:
+        return self._mostly_matches(TRACK + r"|^\[\]$") and self._mostly_matches(r"\d")
 
     @cached_property
-    def like_cells(self) -> bool:
+    def looks_like_cells(self) -> bool:
         """Whether the values are H3 cells."""
-        if self.blank or not (is_text(self.values) or pa.types.is_integer(self.values.type)):
+        if self.is_empty or not (is_text(self.values) or pa.types.is_integer(self.values.type)):
             return False
         return bool(matches(normalised(self.values[:200]), f"^({H3_CELL})$").mean() >= 0.9)
 
-    def _mostly(self, pattern: str) -> bool:
-        if self.blank or not is_text(self.values):
+    def _mostly_matches(self, pattern: str) -> bool:
+        if self.is_empty or not is_text(self.values):
             return False
         return bool(matches(normalised(self.values[:200]), pattern).mean() >= 0.5)
 
@@ -154,43 +159,44 @@ class Column:
         return StateCode({}, counts=True).read(self.values)
 
     @cached_property
-    def like_flags(self) -> bool:
+    def looks_like_flags(self) -> bool:
         """Whether the values say yes or no, as 0 and 1 do."""
-        if self.blank or self.distinct_count > MOST_STATES or (self.states < 0).mean() > 0.2:
+        if self.is_empty or self.distinct_count > MAX_STATES or (self.states < 0).mean() > 0.2:
             return False
         return bool(np.isin(self.numbers, (0, 1)).sum() >= 0.99 * len(self.numbers))
 
     @cached_property
-    def spelling(self) -> Spelling | None:
-        """How the values would be times."""
-        found = None if self.like_tracks else find_spelling(self.values[:500], self.decimal)
+    def time_format(self) -> TimeFormat | None:
+        """The format in which the values are times, or None if they are not."""
+        found = (
+            None if self.looks_like_tracks else find_time_format(self.values[:500], self.decimal)
+        )
         # Only the name tells a spreadsheet's whole days from seconds since midnight.
-        days = found == "elapsed" and self.says("date") and not self.says("time")
-        return "serial" if days and 30_000 < self.middle < 60_000 else found
+        days = found == "elapsed" and self.name_means("date") and not self.name_means("time")
+        return "serial" if days and 30_000 < self.median < 60_000 else found
 
     @cached_property
     def dates_only(self) -> bool:
         """Whether the values are days, or midnights."""
-        if self.spelling not in ("date", "serial"):
+        if self.time_format not in ("date", "serial"):
             return False
-        times = Clock(decimal=self.decimal).read(self.values, self.spelling).local
+        times = Clock(decimal=self.decimal).read(self.values, self.time_format).local
         if np.isnat(times).any():
-            times = Clock(None, "mdy", self.decimal).read(self.values, self.spelling).local
+            times = Clock(None, "mdy", self.decimal).read(self.values, self.time_format).local
         times = times[~np.isnat(times)]
         return len(times) > 0 and bool((times == times.astype("M8[D]")).all())
 
 
 def columns_of(table: RawTable) -> list[Column]:
+    """The columns of a table, each with the meaning of its name."""
     # Databases put the table's name before each column's, as in orders.start_time.
     prefix = "".join(table.names[0].rpartition(".")[:2]) if table.names else ""
     prefix = prefix if all(name.startswith(prefix) for name in table.names) else ""
     columns = []
     for position, (name, head) in enumerate(zip(table.names, table.head, strict=True)):
         # In GeoJSON, every column but the geometry is among the properties.
-        meaning, flat = (
-            meaning_of(name.removeprefix(prefix).removeprefix("properties.")),
-            as_flat_wkt(head),
-        )
+        meaning = meaning_of(name.removeprefix(prefix).removeprefix("properties."))
+        flat = as_flat_wkt(head)
         columns.append(Column(position, name, flat, table.decimal, meaning, flat is not head))
     return columns
 
@@ -202,7 +208,7 @@ class NoTripsError(DataError):
 def role_named(typed: str) -> str | None:
     """The role that a word stands for: its own name, or one such as pickup_latitude."""
     if role := {squeezed(role): role for role in ROLES}.get(squeezed(typed)):
-        return {name: role for role, name in OF_A_FIX.items()}.get(role, role)
+        return {name: role for role, name in FIX_ROLES.items()}.get(role, role)
     meaning = meaning_of(typed)
     end = "destination" if meaning.side == "destination" else "origin"
     if meaning.doubt > 0:
@@ -225,8 +231,8 @@ def given_roles(typed: Mapping[str, str] | None) -> dict[str, str]:
     given = {}
     for word, name in (typed or {}).items():
         if (role := role_named(word)) is None:
-            turned = f" The role comes first: {name}={word}." if name in ROLES else ""
-            hint = turned or did_you_mean(word, ROLES)
+            reversed_pair = f" The role comes first: {name}={word}." if name in ROLES else ""
+            hint = reversed_pair or did_you_mean(word, ROLES)
             raise DataError(
                 f"--columns: '{word}' is not a role.{hint} The roles are: {', '.join(ROLES)}."
             )
@@ -244,7 +250,11 @@ def given_column(columns: list[Column], name: str) -> Column | None:
 
 @dataclass
 class TableRoles:
-    """The roles of one table, while they are being filled."""
+    """The roles of one table's columns, while they are being chosen.
+
+    The `choose_…` functions fill it in turn. A role keeps the first column that it gets, and the
+    user's choices come first.
+    """
 
     source: str
     columns: list[Column]
@@ -252,7 +262,7 @@ class TableRoles:
     given: set[str] = field(default_factory=set)
     """The roles that the user settled, those set to `none` included."""
     guessed: list[str] = field(default_factory=list)
-    """The roles that only the values speak for."""
+    """The roles that were chosen by the values alone, and not by a name."""
     notes: list[str] = field(default_factory=list)
     km: Floats = field(default_factory=lambda: np.empty(0))
     """From origin to destination in the first rows, if they have coordinates."""
@@ -261,7 +271,8 @@ class TableRoles:
     time_unit_s: float | None = None
     """The unit of times that are bare numbers, if it is known."""
 
-    def assign(self, given: Mapping[str, str]) -> None:
+    def assign_given(self, given: Mapping[str, str]) -> None:
+        """Give the roles of `--columns` their columns, where this table has them."""
         for role, name in given.items():
             if column := given_column(self.columns, name):
                 self.roles[role] = column
@@ -276,39 +287,42 @@ class TableRoles:
     @property
     def lengths(self) -> Floats:
         """How long the first trips are, in any unit. Empty if nothing tells."""
-        stated = (c for c in self.columns if c.named("dist|miles|km|里程"))
-        column = next((c for c in stated if c.numeric and not c.says("zone", "id")), None)
+        stated = (c for c in self.columns if c.name_matches("dist|miles|km|里程"))
+        column = next((c for c in stated if c.numeric and not c.name_means("zone", "id")), None)
         return to_degrees(column.head) if column and not len(self.km) else self.km
 
-    def free(self) -> list[Column]:
+    def unassigned(self) -> list[Column]:
         """The columns with no role, the clearest names first."""
         left = [column for column in self.columns if column not in self.roles.values()]
-        return sorted(left, key=lambda column: (column.blank, column.meaning.doubt))
+        return sorted(left, key=lambda column: (column.is_empty, column.meaning.doubt))
 
-    def offer(self, role: str, candidates: Iterable[Column], *, guessed: bool = False) -> None:
-        """Give an open role to the first candidate that has none."""
+    def assign_first(
+        self, role: str, candidates: Iterable[Column], *, guessed: bool = False
+    ) -> None:
+        """Give the role to the first unassigned candidate, unless the role is already decided."""
         free = [column for column in candidates if column not in self.roles.values()]
         if free and role not in self.roles and role not in self.given:
             self.roles[role] = free[0]
-            self.guessed += [role] if guessed else []
+            if guessed:
+                self.guessed.append(role)
 
-    def release(self, column: Column) -> None:
+    def unassign(self, column: Column) -> None:
         for role in [role for role, own in self.roles.items() if own is column]:
             del self.roles[role]
 
     def without_notes(self) -> "TableRoles":
-        """For trying a reading out."""
+        """A copy whose notes are thrown away, for trying out a reading."""
         return replace(self, notes=[])
 
     def has(self, *roles: str) -> bool:
         return any(role in self.roles for role in roles)
 
-    def two_readings(self, doubt: str, *readings: str) -> DataError:
-        """The refusal of a table that the user must settle, with a flag for each reading."""
+    def ambiguity_error(self, problem: str, *readings: str) -> DataError:
+        """The error for a table with several readings. It gives the flag that chooses each."""
         flags = " or ".join(f"--columns {shlex.quote(reading)}" for reading in readings)
-        return DataError(f"{self.source}: {doubt}. Settle it with {flags}.")
+        return DataError(f"{self.source}: {problem}. Settle it with {flags}.")
 
-    def lacks(self, what: str, example: str) -> NoTripsError:
+    def missing_column_error(self, what: str, example: str) -> NoTripsError:
         names = listed([column.name[:40] for column in self.columns], 25)
         return NoTripsError(
             f"{self.source} has no column for {what}. Its columns are: {names}. "

@@ -1,4 +1,4 @@
-"""CSV and its kin: find the separator and header, then parse in blocks, with Arrow if regular."""
+"""Delimited text such as CSV: find the separator and the header, then parse it in blocks."""
 
 import csv
 import io
@@ -22,11 +22,11 @@ LONGEST_LINE = 16_000_000
 """In characters. A zone's outline may take a few million."""
 MOST_COLUMNS = 20_000
 _HEAD_CHARS = 1 << 20
-_SNIFF_LINES = 120
+_SAMPLE_LINES = 120
 # A quoted field may hold line breaks. Beyond this many, its quote was never closed.
 _MOST_LINES_IN_A_ROW = 30
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_NO_ROW = re.compile(r"\s*(```|sep=.\s*$|\x1a)")
+_NOT_A_ROW = re.compile(r"\s*(```|sep=.\s*$|\x1a)")
 
 Rows = list[list[str]]
 
@@ -81,7 +81,7 @@ class DelimitedTable(RawTable):
         return Chunk(arrays, malformed, np.array(kept, bool))
 
     def _parse_regular(self, block: str, columns: Sequence[int]) -> dict[int, Array] | None:
-        """None unless every line is one row of the full width."""
+        """Parse quickly with Arrow. None unless every line is one row of the full width."""
         quoted = '"' in block
         if quoted and f'{self.separator} "' in block:
             return None
@@ -162,7 +162,7 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[list[str], int]]:
         if '"' in line:
             following = lines[used + 1 : used + _MOST_LINES_IN_A_ROW]
             row, taken = _split_quoted(line, following, separator)
-        elif not _NO_ROW.match(line):
+        elif not _NOT_A_ROW.match(line):
             row = line.split() if separator == " " else line.split(separator)
         used += taken
         yield row or [""], used
@@ -183,21 +183,24 @@ def _split_quoted(line: str, following: list[str], separator: str) -> tuple[list
 
 
 def _choose_separator(lines: list[str]) -> str:
-    """The one that gives even rows under a header, else the most values, else the most rows."""
+    """The separator that gives rows of equal width under a header.
+
+    Failing that, the one that gives the most numbers and dates, and then the most rows.
+    """
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0]):
         return declared[1]
     scores = {}
     for separator in _SEPARATORS:
         rows = [row[:MOST_COLUMNS] for row, _ in _split(lines, separator) if len(row) > 1]
         if 2 * len(rows) >= len(filled(lines)) or len(rows) > 1:
-            # A header that the separator does not cut speaks against it.
-            cut = find_header(rows).names is not None
+            # A header that this separator does not split counts against it.
+            has_names = find_header(rows).names is not None
             values = sum(is_value(cell) for row in rows for cell in row)
             # Lists in fields may hold more commas than the table has tabs, but unevenly.
             even = max(Counter(map(len, rows)).values(), default=0) >= 0.8 * len(rows)
             scores[separator] = (
-                cut and even and values >= len(rows) / 2,
-                values * (1 + cut),
+                has_names and even and values >= len(rows) / 2,
+                2 * values if has_names else values,
                 len(rows),
             )
     # Dates and titles hold spaces, so spaces come last.
@@ -206,8 +209,8 @@ def _choose_separator(lines: list[str]) -> str:
     return max(scores, key=lambda separator: scores[separator], default=",")
 
 
-def _allow_for_row_names(header: Header, rows: Rows) -> Header:
-    """R writes a row's number before its fields, and no name for that column."""
+def _with_row_name_column(header: Header, rows: Rows) -> Header:
+    """The header with a name added in front, if R wrote row numbers under no name."""
     data = [row for row in rows[header.first_row :] if filled(row)]
     if header.names is None or not data or header.width != len(header.names) + 1:
         return header
@@ -228,19 +231,19 @@ def open_delimited(file: Source, given_encoding: str | None) -> DelimitedTable:
     lines = start.split("\n")
     if not filled(lines):
         raise DataError(f"{file} is empty.")
-    separator = _choose_separator(lines[:_SNIFF_LINES])
-    rows, used = map(list, zip(*_split(lines[:_SNIFF_LINES], separator), strict=True))
+    separator = _choose_separator(lines[:_SAMPLE_LINES])
+    rows, used = map(list, zip(*_split(lines[:_SAMPLE_LINES], separator), strict=True))
     if max(map(len, rows)) > MOST_COLUMNS:
         raise DataError(f"{file} has over {MOST_COLUMNS:,} columns. Save it with a line a row.")
-    header = _allow_for_row_names(find_header(rows), rows)
+    header = _with_row_name_column(find_header(rows), rows)
     skipped = used[header.first_row - 1] if header.first_row else 0
+    described = f"text with {_SEPARATORS[separator]}, {encoding.removesuffix('-sig')}"
     table = DelimitedTable(
         source=str(file),
-        format=f"text with {_SEPARATORS[separator]}, {encoding.removesuffix('-sig')}"
-        + ("" if header.names else ", no header"),
+        format=described if header.names else f"{described}, no header",
         names=names_for(header),
         head=[],
-        headed=header.names is not None,
+        has_header=header.names is not None,
         separator=separator,
         file=file,
         encoding=encoding,
@@ -263,33 +266,36 @@ def is_value(cell: str) -> bool:
 
 
 def filled(row: list[str]) -> list[str]:
+    """The cells that are not empty."""
     return [cell for cell in row if cell.strip()]
 
 
 def find_header(rows: Rows) -> Header:
-    """The header is the fullest row of names above the first row that looks like the others."""
+    """Find the header: the fullest row of names above the first row of data."""
     body = [row for row in rows if filled(row)]
     with_values = [row for row in body if any(map(is_value, row))]
     most = max((sum(map(is_value, row)) for row in with_values), default=0)
     typical = [row for row in with_values if 2 * sum(map(is_value, row)) > most] or body
     width = Counter(map(len, typical)).most_common(1)[0][0] if typical else 0
-    valued = [
+    value_columns = [
         i
         for i in range(width)
         if 2 * sum(i < len(row) and is_value(row[i]) for row in typical) > len(typical)
     ]
     best, best_score, first_row = None, 0, 0
     for number, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-        values = sum(i < len(row) and is_value(row[i]) for i in valued)
-        wide = 2 * len(filled(row)) >= len(valued) and len(filled(row)) >= min(2, width)
-        if 2 * values > len(valued) and wide:
+        values = sum(i < len(row) and is_value(row[i]) for i in value_columns)
+        wide = 2 * len(filled(row)) >= len(value_columns) and len(filled(row)) >= min(2, width)
+        if 2 * values > len(value_columns) and wide:
             first_row = number
             break
         score = len(filled(row)) + len(set(filled(row)))
-        # Of equals, the lower row has the names; but a table of text alone starts at its first.
-        if wide and 4 * values <= len(valued) and score + bool(valued) > best_score:
+        # In a tie the lower row wins, as titles stand above names. In a table of text alone, the
+        # lower row would be data.
+        is_better = score >= best_score if value_columns else score > best_score
+        if wide and 4 * values <= len(value_columns) and is_better:
             best, best_score = number, score
-            if not valued and 2 * len(filled(row)) > width:
+            if not value_columns and 2 * len(filled(row)) > width:
                 break
     if best is None:
         return Header(None, first_row, width)

@@ -32,12 +32,12 @@ def validated(
         # A union reports one fault for each of its members; the first is enough.
         faults: dict[object, str] = {}
         for fault in failure.errors():
-            faults.setdefault(fault["loc"][:1], _sentence(fault, model_class))
+            faults.setdefault(fault["loc"][:1], _describe_fault(fault, model_class))
         message = " ".join(list(faults.values())[:_MOST_FAULTS])
         raise error(f"{where}: {message}" if where else message) from None
 
 
-def _sentence(fault: Mapping[str, Any], model_class: type[BaseModel]) -> str:
+def _describe_fault(fault: Mapping[str, Any], model_class: type[BaseModel]) -> str:
     key = str(fault["loc"][0]) if fault["loc"] else ""
     if fault["type"] == "extra_forbidden":
         known = list(model_class.model_fields)

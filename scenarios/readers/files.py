@@ -29,19 +29,19 @@ _UNPACKERS: dict[bytes, Any] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGED_FILE_ERRORS = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
 RESULTS_MARKER = ".hailsim"
 """The file that marks a folder of results, which must never pass for trips."""
 
-# What lies beside the data in a download, and is no table.
-_BESIDE = re.compile(
+# Files that come with a download and are no tables.
+_NOT_DATA = re.compile(
     r"^(readme|licen[cs]e|~\$)|\.(md|pdf|docx?|html?|png|jpe?g|py|r|ipynb|toml|ya?ml|xml|crc|log"
     r"|shp|shx|dbf|prj|cpg|sb[nx]|geojson|graphml)$",
     re.IGNORECASE,
 )
 
 # UTF-32's mark starts like UTF-16's, so it comes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -51,15 +51,15 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "gb18030", "cp932", "cp949", "big5"]
 # Time, longitude and latitude. A header is too short for statistics to tell Chinese from Korean.
 _CHINESE_WORDS = [word.encode("gb18030") for word in ("时间", "经度", "纬度")]
-_FENCE = re.compile(r"\A\s*```\w*\n(.*)\n```\s*\Z", re.DOTALL)
-_NO_JSON_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
+_CODE_FENCE = re.compile(r"\A\s*```\w*\n(.*)\n```\s*\Z", re.DOTALL)
+_ALL_BUT_BRACKETS_AND_QUOTES = bytes(set(range(256)) - set(b'[]{}"'))
 
 STRAY_BYTES = "hailsim-cp1252"
 """An error handler for decoding: a byte that does not fit was most likely typed on Windows."""
 
 HEAD_ROWS = 2_000
 MOST_WHOLE_BYTES = 1_000_000_000
-"""Of a file that can only be read whole, once unpacked."""
+"""The largest unpacked size of a file that can only be read whole."""
 MOST_JSON_DEPTH = 100
 
 
@@ -90,7 +90,7 @@ class Source:
                         stream = stack.enter_context(unpack(stream))
                         break
                 yield stream
-        except (*_DAMAGE, pa.ArrowInvalid) as error:
+        except (*_DAMAGED_FILE_ERRORS, pa.ArrowInvalid) as error:
             raise DataError(
                 f"{self} is damaged or cut short ({error}). Download or save it again."
             ) from None
@@ -149,7 +149,9 @@ def find_sources(typed: str | Path) -> list[Source]:
         paths = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
         if not paths:
             raise DataError(f"No file matches {typed}.")
-    files = [s for p in paths for s in (_in_folder(p) if p.is_dir() else [existing_file(p)])]
+    files: list[Source] = []
+    for each in paths:
+        files += _in_folder(each) if each.is_dir() else [existing_file(each)]
     if not files:
         raise DataError(f"The folder {typed} holds no data file.")
     return [member for file in files for member in unzipped(file)]
@@ -167,7 +169,7 @@ def _in_folder(folder: Path) -> list[Source]:
 
 def _is_data(relative: str) -> bool:
     path = PurePosixPath(relative)
-    return not (any(part[0] in "._" for part in path.parts) or _BESIDE.search(path.name))
+    return not (any(part[0] in "._" for part in path.parts) or _NOT_DATA.search(path.name))
 
 
 def zip_members(source: Source) -> list[str] | None:
@@ -199,7 +201,7 @@ codecs.register_error(STRAY_BYTES, _as_cp1252)
 
 def detect_encoding(start: bytes, source: Source, given: str | None = None) -> str:
     """The encoding of a file that starts with these bytes. A byte-order mark outranks `given`."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     if given:
@@ -207,14 +209,15 @@ def detect_encoding(start: bytes, source: Source, given: str | None = None) -> s
             raise DataError(f"{source} is not in the encoding {given}. Leave out --encoding.")
         return given
     even, odd = start[0::2].count(0), start[1::2].count(0)
+    # In UTF-16, every other byte of Latin text is zero.
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > 2 + len(start) / 50:
         raise DataError(f"{source} is not text, nor a kind of file that hailsim reads.")
-    return _without_mark(start)
+    return _guess_encoding(start)
 
 
-def _without_mark(start: bytes) -> str:
+def _guess_encoding(start: bytes) -> str:
     # The sample may end inside a character, which an incremental decoder holds back.
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
     faults = text.count("\ufffd")
@@ -239,15 +242,16 @@ def text_of(source: Source, encoding: str | None = None) -> str:
     data = source.all_bytes()
     text = data.decode(detect_encoding(data[: 1 << 20], source, encoding), STRAY_BYTES)
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
-    fenced = _FENCE.match(text)
+    fenced = _CODE_FENCE.match(text)
     return fenced[1] if fenced else text
 
 
 def json_text(source: Source, encoding: str | None = None) -> str:
     """The text of a JSON file that is shallow enough for parsers that recurse."""
     text = text_of(source, encoding).strip()
+    # The depth is the running count of the brackets that lie outside strings.
     unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NO_JSON_MARKS), np.uint8)
+    marks = np.frombuffer(unescaped.translate(None, _ALL_BUT_BRACKETS_AND_QUOTES), np.uint8)
     quotes = marks == ord('"')
     brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
     steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
@@ -261,6 +265,8 @@ def json_text(source: Source, encoding: str | None = None) -> str:
 
 @dataclass
 class Chunk:
+    """Some columns of some consecutive rows."""
+
     columns: dict[int, Array]
     """By position in the table."""
     malformed: int = 0
@@ -278,13 +284,13 @@ class Chunk:
 
     @property
     def positions(self) -> Ints:
-        """Where among those each row lies."""
+        """The position of each row of the chunk among the rows that it covers."""
         return np.arange(len(self)) if self.kept is None else np.flatnonzero(self.kept)
 
 
 @dataclass(kw_only=True)
 class RawTable:
-    """What every kind of file gives. The subclasses add `chunks`."""
+    """A table of any file format, before its columns have roles. Subclasses add `chunks`."""
 
     source: str
     format: str
@@ -292,7 +298,7 @@ class RawTable:
     """With no header, the positions from 1."""
     head: list[Array]
     """The first rows, a column at a time."""
-    headed: bool = True
+    has_header: bool = True
     separator: str | None = None
     crs: dict[str, str] = field(default_factory=dict)
     """The coordinate system of the columns for which the file states one."""

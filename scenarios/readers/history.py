@@ -1,5 +1,7 @@
 """Which earlier days can stand in for the day that is simulated."""
 
+import math
+
 import pandas as pd
 
 Window = tuple[pd.Timestamp, pd.Timestamp]
@@ -27,7 +29,7 @@ def history_lags(hourly: "pd.Series[int]", window: Window, count: int = 2) -> li
         return []
     days = pd.DatetimeIndex(earlier.index).normalize().unique()
     # A window of several days must not serve as its own history.
-    shortest = max(1, -((start - end) // pd.Timedelta(days=1)))
+    shortest = max(1, math.ceil((end - start) / pd.Timedelta(days=1)))
     lags = sorted(lag for day in days if (lag := (start.normalize() - day).days) >= shortest)
     demand = {
         lag: trips_within(earlier, (start - pd.Timedelta(days=lag), end - pd.Timedelta(days=lag)))
@@ -45,11 +47,12 @@ def default_window(hourly: "pd.Series[int]") -> Window:
     busy = hourly[hourly >= 0.5 * hourly.max()]
     starts = pd.DatetimeIndex(busy.index)
 
-    def known(days: int) -> "pd.Series[int]":
+    def has_trips_earlier(days: int) -> "pd.Series[int]":
         earlier = hourly.reindex(starts - pd.Timedelta(days=days), fill_value=0)
         return (earlier.set_axis(starts) >= _MIN_SHARE * busy).astype(int)
 
-    history = 2 * (known(7) + known(14)) + known(1)
+    # The same weekday is worth twice as much as the day before.
+    history = 2 * (has_trips_earlier(7) + has_trips_earlier(14)) + has_trips_earlier(1)
     best = busy[history == history.max()]
     start = pd.DatetimeIndex(best.index)[int(best.argmax())]
     return start, start + hour

@@ -1,4 +1,4 @@
-"""Open what the user named, and settle how each table is read."""
+"""Open what the user named, and decide how each table is read."""
 
 import io
 import os
@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 
 from ..notes import WarningNote
 from .columns import ENDS, ZONE_ID, Column, NoTripsError, check_given, given_roles
-from .counts import settled
+from .counts import with_period
+from .date_order import DateOrderEvidence
 from .errors import DataError
 from .files import RawTable, Source, find_sources
 from .geometries import SHAPE
@@ -24,7 +25,7 @@ from .partitions import date_in_path, partition_values, with_columns
 from .place_columns import NodeField
 from .tables import MemoryTable, id_keys, open_table, to_arrow
 from .time_units import are_minutes, could_be_minutes
-from .times import Clock, DateOrderEvidence
+from .times import Clock
 from .values import Array, distinct, id_text
 from .zones import Zones, cell_zones, read_zones
 
@@ -58,13 +59,13 @@ def open_inputs(
     """Each table with its layout, and the zones if there are any."""
     given = given_roles(options.columns)
     zone_field = given.pop(ZONE_ID, None)
-    tables = list(_tables(sources, options, notes))
+    tables = list(_open_tables(sources, options, notes))
     check_given(given, [table for table, _ in tables])
     inputs: list[Input] = []
     skipped: list[DataError] = []
     for table, source in tables:
         try:
-            table, layout = _laid_out(table, source, given, options)
+            table, layout = _find_layout(table, source, given, options)
         except NoTripsError as error:
             if source is None or source.named:
                 raise
@@ -81,16 +82,16 @@ def open_inputs(
     if not inputs:
         raise skipped[0] if skipped else DataError("No trips are given. Name a file with trips.")
     if options.date_order is None:
-        _settle_date_order(inputs, notes)
-    for one in inputs:
-        if count := one.layout.count:
-            one.layout.count = settled(count, one.layout.start, one.table, one.clock)
+        _choose_date_order(inputs, notes)
+    for item in inputs:
+        if count := item.layout.count:
+            item.layout.count = with_period(count, item.layout.start, item.table, item.clock)
     if read_nodes:
         _place_at_nodes(inputs, read_nodes, notes)
-    return inputs, _settle_zones(inputs, options, zone_field)
+    return inputs, _choose_zones(inputs, options, zone_field)
 
 
-def _laid_out(
+def _find_layout(
     table: RawTable, source: Source | None, given: dict[str, str], options: ReadOptions
 ) -> tuple[RawTable, Layout | None]:
     """The layout, or None for an empty table. A date in the file's path becomes a column."""
@@ -117,7 +118,7 @@ def _laid_out(
     return table, layout
 
 
-def _tables(
+def _open_tables(
     sources: Iterable[TripSource], options: ReadOptions, notes: list[str]
 ) -> Iterator[tuple[RawTable, Source | None]]:
     seen = set()
@@ -159,39 +160,42 @@ def _is_zones(source: Source, options: ReadOptions) -> bool:
     return options.zones is not None and source.path.resolve() == Path(options.zones).resolve()
 
 
-def _settle_date_order(inputs: list[Input], notes: list[str]) -> None:
-    """A file's own dates decide; else those of the other files; else what is likeliest."""
-    proven, doubtful, pooled = set(), [], DateOrderEvidence()
-    for one in inputs:
-        evidence = _date_evidence(one)
-        if order := evidence.proven(one.table.source):
-            one.clock = replace(one.clock, date_order=order)
+def _choose_date_order(inputs: list[Input], notes: list[str]) -> None:
+    """Set each table's order of day and month.
+
+    A file's own dates decide, else those of the other files, else the likeliest order.
+    """
+    proven, ambiguous, pooled = set(), [], DateOrderEvidence()
+    for item in inputs:
+        evidence = _date_evidence(item)
+        if order := evidence.proven(item.table.source):
+            item.clock = replace(item.clock, date_order=order)
             proven.add(order)
         elif evidence.example:
-            doubtful.append(one)
+            ambiguous.append(item)
             pooled.merge(evidence)
-    if not doubtful:
+    if not ambiguous:
         return
-    source = doubtful[0].table.source
+    source = ambiguous[0].table.source
     if len(proven) == 1:
         (order,) = proven
         notes.append(f"The dates of {source} are read as {order}, as the other files' are.")
     else:
         order = pooled.likely(source, notes)
-    for one in doubtful:
-        one.clock = replace(one.clock, date_order=order)
+    for item in ambiguous:
+        item.clock = replace(item.clock, date_order=order)
 
 
-def _date_evidence(one: Input) -> DateOrderEvidence:
+def _date_evidence(item: Input) -> DateOrderEvidence:
     columns = {
-        c for time in one.layout.times.values() for c in time.columns if c.spelling == "date"
+        c for time in item.layout.times.values() for c in time.columns if c.time_format == "date"
     }
     evidence = DateOrderEvidence()
     for column in sorted(columns, key=lambda column: column.position):
         evidence.add(column.head)
-    if not evidence.concerned:
+    if not evidence.has_unknown_order:
         return evidence
-    for chunk in one.table.chunks(sorted(column.position for column in columns)):
+    for chunk in item.table.chunks(sorted(column.position for column in columns)):
         for array in chunk.columns.values():
             evidence.add(array)
         if evidence.votes.total():
@@ -202,10 +206,10 @@ def _date_evidence(one: Input) -> DateOrderEvidence:
 def _place_at_nodes(inputs: list[Input], read_nodes: NodeReader, notes: list[str]) -> None:
     """Give each end that has ids and no coordinates the position of the node with that id."""
     unplaced = [
-        (one, end, columns)
-        for one in inputs
-        for end, columns in one.layout.zones.items()
-        if columns and end not in one.layout.places and not columns[0].like_cells
+        (item, end, columns)
+        for item in inputs
+        for end, columns in item.layout.zones.items()
+        if columns and end not in item.layout.places and not columns[0].looks_like_cells
     ]
     if not unplaced:
         return
@@ -213,35 +217,36 @@ def _place_at_nodes(inputs: list[Input], read_nodes: NodeReader, notes: list[str
     ids = id_keys(nodes.index)
     points = nodes[["lat", "lon"]].to_numpy(float)[~ids.duplicated()]
     ids = ids.drop_duplicates()
-    for one, end, columns in unplaced:
+    for item, end, columns in unplaced:
         for column in columns:
             place = NodeField((column,), ids, points)
             lat, _ = place.read({column.position: column.values})
             # The id of a zone may equal that of a node by chance.
-            is_zone = column.says("zone") and not column.named("node|vertex")
-            if not column.blank and np.isfinite(lat).mean() >= 0.9 and not is_zone:
-                one.layout.places[end], one.layout.roles[end] = place, column
-                one.layout.roles.pop(f"{end}_zone", None)
+            is_zone = column.name_means("zone") and not column.name_matches("node|vertex")
+            if not column.is_empty and np.isfinite(lat).mean() >= 0.9 and not is_zone:
+                item.layout.places[end], item.layout.roles[end] = place, column
+                item.layout.roles.pop(f"{end}_zone", None)
                 notes.append(f"'{column.name}' holds the ids of the road network's nodes.")
                 break
 
 
-def _settle_zones(inputs: list[Input], options: ReadOptions, id_field: str | None) -> Zones | None:
+def _choose_zones(inputs: list[Input], options: ReadOptions, id_field: str | None) -> Zones | None:
     """Read any zones, and give each end the column of ids that they fit best."""
     if options.zones is None:
         return _cells_as_zones(inputs)
-    candidates = [c for one in inputs for columns in one.layout.zones.values() for c in columns]
+    candidates = [c for item in inputs for columns in item.layout.zones.values() for c in columns]
     used = {id_text(value) for column in candidates for value in column.values.unique().to_pylist()}
     zones = read_zones(options.zones, id_field=id_field, used_ids=used, crs=options.crs)
-    for one in inputs:
+    for item in inputs:
         for end in ENDS:
-            known = {c: int((zones.index_of(c.values) >= 0).sum()) for c in one.layout.zones[end]}
-            if not known or (end in one.layout.places and not max(known.values())):
+            known = {c: int((zones.index_of(c.values) >= 0).sum()) for c in item.layout.zones[end]}
+            if not known or (end in item.layout.places and not max(known.values())):
                 continue
-            one.layout.roles[f"{end}_zone"] = best = max(known, key=lambda column: known[column])
-            if best.like_cells and not known[best]:
+            best = max(known, key=lambda column: known[column])
+            item.layout.roles[f"{end}_zone"] = best
+            if best.looks_like_cells and not known[best]:
                 raise DataError(
-                    f"{one.table.source}: '{best.name}' holds H3 cells, which {options.zones} "
+                    f"{item.table.source}: '{best.name}' holds H3 cells, which {options.zones} "
                     "lacks. Leave out --zones: the cells say where they lie."
                 )
     return zones
@@ -250,20 +255,20 @@ def _settle_zones(inputs: list[Input], options: ReadOptions, id_field: str | Non
 def _cells_as_zones(inputs: list[Input]) -> Zones | None:
     """With no file of zones, only H3 cells can place an end that has no coordinates."""
     ids: set[str] = set()
-    for one in inputs:
-        unplaced = {end: c for end, c in one.layout.zones.items() if end not in one.layout.places}
+    for item in inputs:
+        unplaced = {end: c for end, c in item.layout.zones.items() if end not in item.layout.places}
         for end, columns in unplaced.items():
-            if columns and columns[0].like_cells:
-                one.layout.roles[f"{end}_zone"] = columns[0]
-                for chunk in one.table.chunks([columns[0].position]):
+            if columns and columns[0].looks_like_cells:
+                item.layout.roles[f"{end}_zone"] = columns[0]
+                for chunk in item.table.chunks([columns[0].position]):
                     cells, _ = distinct(chunk.columns[columns[0].position])
                     ids.update(map(id_text, cells.to_pylist()))
-            elif end == "origin" or not all(column.blank for column in columns):
-                raise _zones_needed(one.table.source, columns[0])
+            elif end == "origin" or not all(column.is_empty for column in columns):
+                raise _zones_needed_error(item.table.source, columns[0])
     return cell_zones(ids, inputs[0].table.source) if ids else None
 
 
-def _zones_needed(source: str, column: Column) -> DataError:
+def _zones_needed_error(source: str, column: Column) -> DataError:
     if shape := re.match(SHAPE, column.example):
         return DataError(
             f"{source}: '{column.name}' holds {shape[1].upper()} geometries that give no place. "

@@ -1,4 +1,4 @@
-"""A second look at the input, for the few rows that are simulated: zone ids and any column."""
+"""Read further columns of the input, such as those of `--keep`, for the simulated rows alone."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -16,8 +16,8 @@ from .zones import Zones
 
 
 def kept_columns(inputs: list[Input], names: Iterable[str], rows: Ints) -> pd.DataFrame:
-    """Null where a table lacks the column."""
-    known, columns = [name for one in inputs for name in one.table.names], {}
+    """The named columns at these source rows. Null where a table lacks the column."""
+    known, columns = [name for item in inputs for name in item.table.names], {}
     distinct, places = np.unique(rows, return_inverse=True)
     for name in names:
         own = [each for each in known if each == name]
@@ -27,10 +27,10 @@ def kept_columns(inputs: list[Input], names: Iterable[str], rows: Ints) -> pd.Da
                 f"--keep {name}: the trips have no such column.{did_you_mean(name, known)} "
                 f"They have {listed(list(dict.fromkeys(known)), 30)}."
             )
-        positions = [_position(one.table.names, own[0]) for one in inputs]
+        positions = [_position(item.table.names, own[0]) for item in inputs]
         parts = [
-            pd.Series(_values(cells, one.table.decimal)).set_axis(distinct[found])
-            for one, found, cells in _cells(inputs, positions, distinct)
+            pd.Series(_values(cells, item.table.decimal)).set_axis(distinct[found])
+            for item, found, cells in _cells(inputs, positions, distinct)
         ]
         column = pd.concat(parts) if parts else pd.Series([], dtype="string")
         if column.dtype == object or pd.api.types.is_string_dtype(column):
@@ -45,19 +45,19 @@ def _position(names: list[str], name: str) -> int | None:
 
 
 def _values(cells: Array, decimal: str) -> Any:
-    """A code such as 00501 is no number."""
+    """Numbers or text. A code with a leading zero, such as 00501, stays text."""
     if is_text(cells) and matches(present(cells), r"^0\d").any():
         return trimmed(cells).to_pandas()
     return typed_column(cells, decimal)
 
 
 def zone_columns(inputs: list[Input], zones: Zones, trips: pd.DataFrame) -> pd.DataFrame:
-    """Null for an end that lies in no zone."""
+    """The zone of each end: the row's own, else the one that holds it, else null."""
     distinct, places = np.unique(trips["source_row"], return_inverse=True)
     ids, columns = np.array([*zones.fields.index, None]), {}
     for end in ENDS:
         stated = np.full(len(distinct), -1)
-        roles = [one.layout.roles.get(f"{end}_zone") for one in inputs]
+        roles = [item.layout.roles.get(f"{end}_zone") for item in inputs]
         positions = [role.position if role else None for role in roles]
         for _, found, cells in _cells(inputs, positions, distinct):
             stated[found] = zones.index_of(cells)
@@ -69,14 +69,15 @@ def zone_columns(inputs: list[Input], zones: Zones, trips: pd.DataFrame) -> pd.D
 def _cells(
     inputs: list[Input], positions: Sequence[int | None], rows: Ints
 ) -> Iterator[tuple[Input, Flags, Array]]:
-    """Piece by piece, which of the sorted rows it has and their cells in each table's column."""
-    for one, position in zip(inputs, positions, strict=True):
-        first = one.rows.start
-        if position is None or not ((rows >= first) & (rows < one.rows.stop)).any():
+    """For each chunk: its input, which of the sorted `rows` it has, and those rows' cells."""
+    for item, position in zip(inputs, positions, strict=True):
+        first = item.rows.start
+        if position is None or not ((rows >= first) & (rows < item.rows.stop)).any():
             continue
-        for chunk in one.table.chunks([position]):
+        for chunk in item.table.chunks([position]):
             own = first + chunk.positions
             if (found := np.isin(rows, own)).any():
-                yield one, found, chunk.columns[position].take(own.searchsorted(rows[found]))
-            if (first := first + chunk.span) > rows[-1]:
+                yield item, found, chunk.columns[position].take(own.searchsorted(rows[found]))
+            first += chunk.span
+            if first > rows[-1]:
                 break

@@ -13,7 +13,7 @@ from .columns import (
     BOOKED,
     DURATION_UNITS,
     ENDS,
-    OF_A_FIX,
+    FIX_ROLES,
     ROLES,
     SCHEDULED,
     UNTIL,
@@ -23,7 +23,7 @@ from .columns import (
     columns_of,
 )
 from .counts import CountField, choose_count
-from .durations import DurationField, choose_duration, with_wait
+from .durations import DurationField, choose_duration, ride_includes_wait
 from .files import RawTable
 from .options import ReadOptions
 from .outcomes import StatusField, choose_status
@@ -44,7 +44,7 @@ _TIME_UNITS_S = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 @dataclass(frozen=True)
 class Use:
-    """What is made of a column."""
+    """How one column is read: its role and its unit."""
 
     column: str
     role: str
@@ -109,21 +109,27 @@ class Layout:
 
     def uses(self) -> list[Use]:
         """Every column that is read, under the roles of `--columns` and then the parts of times."""
-        names = {role: (column.name, self._unit(role)) for role, column in self.roles.items()}
-        names |= {"date": (self.start.date[0].name, "date")} if len(self.start.date) == 1 else {}
-        if self.duration and "duration" in names:
-            by_unit = {unit_s: role for role, unit_s in DURATION_UNITS.items()}
-            names[by_unit.get(self.duration.unit_s, "duration")] = names.pop("duration")
-        shown = OF_A_FIX | {PICKUP: "time"} if self.kind == "traces" else {}
-        uses = [Use(names[r][0], shown.get(r, r), names[r][1]) for r in ROLES if r in names]
-        return uses + self._parts({use.column for use in uses})
+        uses = {role: (column.name, self._unit(role)) for role, column in self.roles.items()}
+        if len(self.start.date) == 1:
+            uses["date"] = self.start.date[0].name, "date"
+        if self.duration and "duration" in uses:
+            role_by_unit = {unit_s: role for role, unit_s in DURATION_UNITS.items()}
+            uses[role_by_unit.get(self.duration.unit_s, "duration")] = uses.pop("duration")
+        shown_as = FIX_ROLES | {PICKUP: "time"} if self.kind == "traces" else {}
+        listed = []
+        for role in ROLES:
+            if role in uses:
+                column, unit = uses[role]
+                listed.append(Use(column, shown_as.get(role, role), unit))
+        return listed + self._parts_of_times({use.column for use in listed})
 
-    def _parts(self, listed: set[str]) -> list[Use]:
+    def _parts_of_times(self, listed: set[str]) -> list[Use]:
+        """The columns that hold a part of a time, such as its year, unless they are `listed`."""
         parts: dict[str, Use] = {}
         for role, time in self.all_times.items():
-            units = ["year", "month", "day"] if len(time.date) > 1 else ["date"]
+            date_units = ["year", "month", "day"] if len(time.date) > 1 else ["date"]
             for column, unit in [
-                *zip(time.date, units, strict=False),
+                *zip(time.date, date_units, strict=False),
                 *zip(time.finer, ["minute", "second"], strict=False),
             ]:
                 parts.setdefault(column.name, Use(column.name, f"{_PART_OF}{role}", unit))
@@ -137,8 +143,11 @@ class Layout:
         fields += self.wait_columns.fields.values()
         units = [each.unit for each in fields if each and each.column is column]
         units += [place.unit for place in self.places.values() if column in place.columns]
-        zone = "H3 cell" if column.like_cells else "zone id"
-        return next(iter(units), zone if role.endswith("zone") else _UNITS.get(role, ""))
+        if units:
+            return units[0]
+        if role.endswith("zone"):
+            return "H3 cell" if column.looks_like_cells else "zone id"
+        return _UNITS.get(role, "")
 
     def names(self) -> dict[str, str]:
         """The column of each role, as `--columns` would say it."""
@@ -152,13 +161,13 @@ class Layout:
         if self.booking:
             request, booked = self.booking.read(cells, clock)
         ride_s = read.get(PICKUP, request).seconds_until(dropoff)
-        if DROPOFF in self.times and self.times[DROPOFF].column.spelling == "clock":
+        if DROPOFF in self.times and self.times[DROPOFF].column.time_format == "clock":
             # A time of day that shares the pickup's date may lie after midnight.
             ride_s %= DAY_S
         if self.wait_columns.before_ride:
             for wait in self.wait_columns.fields.values():
                 ride_s -= np.nan_to_num(wait.read(cells))
-        return TripTimes(request.otherwise(pickup), request, dropoff, ride_s, booked)
+        return TripTimes(request.filled_from(pickup), request, dropoff, ride_s, booked)
 
     def read_waits(self, cells: Cells, clock: Clock, requests: Times) -> dict[str, Floats]:
         """The recorded wait and the boarding time, as far as the table has them."""
@@ -171,7 +180,7 @@ def find_layout(raw: RawTable, given: Mapping[str, str], options: ReadOptions) -
     time_unit_s = _TIME_UNITS_S[options.time_unit] if options.time_unit else None
     table = TableRoles(raw.source, columns_of(raw), time_unit_s=time_unit_s)
     states = options.states or {}
-    table.assign(given)
+    table.assign_given(given)
     choose_exported_waits(table)
     choose_exported_booking(table)
     places = choose_places(table, raw.crs, options.crs)
@@ -184,7 +193,7 @@ def find_layout(raw: RawTable, given: Mapping[str, str], options: ReadOptions) -
     times = choose_times(table, rides=has_two_ends)
     zones = _zones(table, places)
     if "origin" not in places and not zones["origin"]:
-        raise table.lacks(
+        raise table.missing_column_error(
             "the pickup's latitude and longitude, or its zone", "origin_lat=NAME,origin_lon=NAME"
         )
     layout = Layout("trips", table.roles, times, dict(places), zones, notes=table.notes)
@@ -198,7 +207,7 @@ def find_layout(raw: RawTable, given: Mapping[str, str], options: ReadOptions) -
         layout.status = status or choose_status(table, states)
         _complete_trips(table, layout, has_durations=not one_place)
     if guessed := [role for role in dict.fromkeys(table.guessed) if role in table.roles]:
-        shown = OF_A_FIX if layout.kind == "traces" else {}
+        shown = FIX_ROLES if layout.kind == "traces" else {}
         pairs = ",".join(f"{shown.get(role, role)}={table.roles[role].name}" for role in guessed)
         layout.notes.append(f"Columns chosen by their values: {pairs}. --columns changes them.")
     return layout
@@ -238,7 +247,7 @@ def _complete_trips(table: TableRoles, layout: Layout, *, has_durations: bool) -
     )
     has_destination = bool(ends["destination"])
     timed_otherwise = layout.duration is not None or layout.wait_columns.before_ride
-    if has_destination and with_wait(table) and not timed_otherwise:
+    if has_destination and ride_includes_wait(table) and not timed_otherwise:
         layout.notes.append(
             f"With no pickup time, each ride lasts from '{layout.start.column.name}' to the "
             "drop-off, which may include the recorded wait. --columns dropped_off_at=none takes "

@@ -62,23 +62,28 @@ _FILLERS = (
 _TAGS = {word: tag for tag, words in (_SIDES | _KINDS).items() for word in words.split()}
 _TAGS |= dict.fromkeys(_FILLERS.split(), "")
 # Found inside a longer word that is otherwise unknown.
-_TELLING = [w for w in _TAGS if not w.isascii()] + re.split(
-    " ", "pickup dropoff origin destination latitude longitude timestamp datetime duration"
-)
+_FOUND_WITHIN_WORDS = [w for w in _TAGS if not w.isascii()] + [
+    "pickup", "dropoff", "origin", "destination", "latitude", "longitude", "timestamp", "datetime",
+    "duration",
+]  # fmt: skip
 _VAGUE_SIDES = {"on", "off", "first", "last", "to", "s", "e", "o", "d", "p", "arrival", "arrive"}
 _VAGUE_SIDES |= {"arrived", "arr", "created", "creation", "call", "stop", "source"}
+_DOUBT_BY_KIND = {"other": 3, "plan": 1}
 _COMPASS = {"east": "x", "north": "y"}
 
-_ENDS_AFTER_A_LETTER = ("lat", "lon", "x", "y", "time", "zone")
+_KINDS_AFTER_A_SIDE_LETTER = ("lat", "lon", "x", "y", "time", "zone")
 
 
 @dataclass(frozen=True)
 class Meaning:
+    """What a column's name says."""
+
     side: str | None
     """request, origin or destination."""
     kinds: frozenset[str]
+    """The keys of `_KINDS` for which the name has a word."""
     doubt: int
-    """How much speaks against the name: unknown words, vague ones, and words for other things."""
+    """A penalty for unknown words, vague words and words for other things. 0 is a clear name."""
     number: int | None
     """As in lat1 and lat2."""
     only_origin: bool
@@ -88,8 +93,11 @@ class Meaning:
     def axis(self) -> str | None:
         """lat or lon, if the name says one and not both."""
         for north, east in AXES:
-            if said := self.kinds & {north, east}:
-                return None if len(said) > 1 else "lat" if north in said else "lon"
+            said = self.kinds & {north, east}
+            if len(said) == 2:
+                return None
+            if said:
+                return "lat" if north in said else "lon"
         return None
 
     @property
@@ -100,15 +108,16 @@ class Meaning:
 
 def squeezed(name: object) -> str:
     """A name without its case, accents, spaces and punctuation."""
-    return "".join(re.findall(r"[^\W_]", _folded(str(name)).lower()))
+    return "".join(re.findall(r"[^\W_]", _without_accents(str(name)).lower()))
 
 
-def _folded(name: str) -> str:
+def _without_accents(name: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
 
 
 @cache
 def meaning_of(name: str) -> Meaning:
+    """Split a name into words, and look each up in the word lists above."""
     name = re.sub(r"(?i)(h3|hex(agon)?)([\W_]*r?(es)?\d+)?", " cell ", name)
     name = re.sub(r"(?i)(lat|lon|lng|long|itude)[\W_]*e[567]$", r"\1", name)  # as in latitudeE7
     words = words_of(name)
@@ -123,8 +132,10 @@ def meaning_of(name: str) -> Meaning:
     if {"request", "pickup"} <= {word.removesuffix("ed") for word in sides}:
         sides = ["request"]
     kinds = frozenset(_TAGS[word] for word in words if _TAGS.get(word) in _KINDS)
-    doubt = sum(word not in _TAGS for word in words) + 3 * ("other" in kinds) + ("plan" in kinds)
-    doubt += bool(sides) and sides[0] in _VAGUE_SIDES
+    doubt = sum(word not in _TAGS for word in words)
+    doubt += sum(penalty for kind, penalty in _DOUBT_BY_KIND.items() if kind in kinds)
+    if sides and sides[0] in _VAGUE_SIDES:
+        doubt += 1
     digits = re.findall(r"\d+", name)
     number = int(digits[-1]) if digits and len(digits[-1]) == 1 else None
     side = _TAGS[sides[0]] if sides else None
@@ -132,23 +143,26 @@ def meaning_of(name: str) -> Meaning:
 
 
 def words_of(name: str) -> list[str]:
-    """In lower case, however they are joined."""
-    tokens = re.findall(r"[^\W\d_]+", re.sub(r"(?i)for[\W_]hire", "forhire", _folded(name)))
-    return [word for token in tokens for word in _words(token)]
+    """The words of a name in lower case, whether joined by punctuation, by case or not at all."""
+    tokens = re.findall(
+        r"[^\W\d_]+", re.sub(r"(?i)for[\W_]hire", "forhire", _without_accents(name))
+    )
+    return [word for token in tokens for word in _words_of_token(token)]
 
 
 def words_for(*kinds: str) -> list[str]:
+    """The known words of these kinds."""
     return [word for kind in kinds for word in _KINDS[kind].split()]
 
 
 def matching(names: Iterable[str], *patterns: str) -> list[str]:
-    """The names that a pattern spells, squeezed; those of the earliest pattern first."""
+    """The names that fully match a pattern once squeezed, in the order of the patterns."""
     keys = {name: squeezed(name) for name in names}
     return [name for pattern in patterns for name in keys if re.fullmatch(pattern, keys[name])]
 
 
 def listed(names: Sequence[str], most: int) -> str:
-    """Names for a message."""
+    """The first `most` names, joined for a message."""
     return ", ".join(names[:most]) + (", …" if len(names) > most else "")
 
 
@@ -157,27 +171,27 @@ def nearest_unit(factor: float, units: Mapping[str, float]) -> str:
     return min(units, key=lambda unit: abs(math.log(factor / units[unit])))
 
 
-def _words(token: str) -> list[str]:
+def _words_of_token(token: str) -> list[str]:
     """Letter case is only a hint: PULocationID and PULOCATIONID are the same name."""
-    if known := _cut(token.lower()):
+    if known := _split_into_known_words(token.lower()):
         return list(known)
     parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+", token)
     if len(parts) > 1:
-        return [word for part in parts for word in _words(part)]
-    return [word for word in _TELLING if word in token.lower()] + [token.lower()]
+        return [word for part in parts for word in _words_of_token(part)]
+    return [word for word in _FOUND_WITHIN_WORDS if word in token.lower()] + [token.lower()]
 
 
 @cache
-def _cut(token: str, at_start: bool = True) -> tuple[str, ...] | None:
+def _split_into_known_words(token: str, at_start: bool = True) -> tuple[str, ...] | None:
     """The fewest known words that spell a token, or None."""
     if token in _TAGS and (at_start or len(token) > 1 or token in "xy" or not token.isascii()):
         return (token,)
-    ways = []
+    splits = []
     for size in range(1 if at_start else 2, min(len(token), 15)):
         word = token[:size]
-        if word in _TAGS and (rest := _cut(token[size:], at_start=False)):
+        if word in _TAGS and (rest := _split_into_known_words(token[size:], at_start=False)):
             # A single letter only says the side, as in Stime and ELng.
-            marks_side = _TAGS[word] in _SIDES and _TAGS[rest[0]] in _ENDS_AFTER_A_LETTER
+            marks_side = _TAGS[word] in _SIDES and _TAGS[rest[0]] in _KINDS_AFTER_A_SIDE_LETTER
             if size > 1 or marks_side:
-                ways.append((word, *rest))
-    return min(ways, key=len, default=None)
+                splits.append((word, *rest))
+    return min(splits, key=len, default=None)

@@ -1,4 +1,4 @@
-"""What the rules of the store did, in words for the user."""
+"""Notes that tell the user how the trips were cleaned and completed."""
 
 from collections import Counter
 
@@ -10,7 +10,7 @@ from .errors import DataError
 from .store import LONGEST_TRIP_S, OUTSIDE, TripStore
 
 
-def notes_on(store: TripStore, trips: int) -> list[str]:
+def cleaning_notes(store: TripStore, trips: int) -> list[str]:
     """A sentence or two for each rule that changed any trip."""
     notes = _on_times(store) + _on_places(store) + _on_rides(store, trips)
     notes += [note for stats in store.waits.values() for note in stats.notes()]
@@ -96,7 +96,7 @@ def _on_unserved(store: TripStore) -> str:
     return f"{note} --columns status=none reads them as rides."
 
 
-def nothing_left(store: TripStore, what: str, rows: int, dropped: dict[str, int]) -> DataError:
+def no_trips_error(store: TripStore, what: str, rows: int, dropped: dict[str, int]) -> DataError:
     """The error for data with no usable trip."""
     if rows == 0:
         return DataError(f"{what} has no rows.")

@@ -31,7 +31,7 @@ class Setting:
     metavar: str
     """Empty for a setting that is on or off."""
     default: str = ""
-    """In words, where the field's own default does not tell."""
+    """The default in words, where the field's own default does not describe it."""
     group: str = "Reading the trips"
     repeats: bool = False
     """Whether the flag may be given several times."""
@@ -40,9 +40,9 @@ class Setting:
     holds: Literal["path", "code", None] = None
     """Files in such a value are found relative to the settings file, and saved absolute."""
     words: tuple[str, ...] = ()
-    """The values that are no path."""
+    """Keywords that it takes in place of a path."""
     rests_on: tuple[str, ...] = ()
-    """The settings whose change has a derived value derived anew."""
+    """The settings on which its derived value depends. If one changes, it is derived again."""
     column: str = ""
     """Its column in the summary."""
     real: Any = None
@@ -102,7 +102,9 @@ class ReadOptions(BaseModel):
         if setting and setting.metavar and isinstance(value, bool):
             raise ValueError(f"give {_WANTED.get(setting.metavar, 'a value')}, not true or false")
         listed = isinstance(value, list | tuple)
-        inner = value if listed else value.values() if isinstance(value, Mapping) else ()
+        inner = value if listed else ()
+        if isinstance(value, Mapping):
+            inner = value.values()
         if setting and about.field_name != "vary" and any(isinstance(v, bool) for v in inner):
             raise ValueError("it cannot hold true or false")
         if setting and listed and any(isinstance(each, list | Mapping) for each in value):
@@ -205,7 +207,7 @@ class ReadOptions(BaseModel):
 
 
 def anchored_path(value: Any, folder: Path, words: tuple[str, ...] = ()) -> Any:
-    """A word or a URL as it is; paths from `folder` as absolute ones, which work from anywhere."""
+    """A path made absolute from `folder`. A URL, or one of `words`, is left as it is."""
     if isinstance(value, list | tuple):
         return [anchored_path(each, folder) for each in value]
     if not isinstance(value, str | os.PathLike):
@@ -222,6 +224,6 @@ def _split_numbers(value: Any) -> list[float] | None:
         text = value.strip("()[] ").replace("−", "-")
         value = text.replace(",", ".").split(";") if ";" in text else re.split(r"[,\s]+", text)
     try:
-        return [float(str(part)) for part in value]  # True is no number.
+        return [float(str(part)) for part in value]  # str() makes True fail.
     except (TypeError, ValueError):
         raise ValueError("give numbers, separated by commas") from None

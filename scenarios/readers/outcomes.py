@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .columns import MOST_STATES, STATUS, Cells, Column, TableRoles
+from .columns import MAX_STATES, STATUS, Cells, Column, TableRoles
 from .errors import DataError
 from .names import squeezed
 from .states import OCCUPIED, VACANT, StateCode
@@ -47,7 +47,7 @@ class StatusField:
         if _is_cancellation_time(self.column):
             return f"any time={UNSERVED}"
         values = self.column.values.unique()
-        unserved = values.filter(self._are_unserved(values)).to_pylist()[:MOST_STATES]
+        unserved = values.filter(self._are_unserved(values)).to_pylist()[:MAX_STATES]
         return ", ".join(sorted(f"{str(value).strip()}={UNSERVED}" for value in unserved))
 
     def read(self, cells: Cells) -> Flags:
@@ -61,7 +61,7 @@ class StatusField:
             # Some systems write the zero of their clock for "never".
             return np.array([bool(t) and not re.match("1970|000|0$", t) for t in texts], bool)
         unserved = np.array([_says_unserved(text) for text in texts], bool)
-        if self.column.named(_CANCELLED, "noshow", "reject", "unserved"):
+        if self.column.name_matches(_CANCELLED, "noshow", "reject", "unserved"):
             unserved |= StateCode({}).read(values) == OCCUPIED  # yes, true or 1
         elif re.fullmatch(_SERVED_FLAG_NAME, squeezed(self.column.name)):
             unserved |= StateCode({}).read(values) == VACANT  # no, false or 0
@@ -74,14 +74,20 @@ class StatusField:
 
 def choose_status(table: TableRoles, given: Mapping[str, str]) -> StatusField | None:
     """Find the status column, and mark the unserved among the first rows."""
-    free = [c for c in table.free() if not (c.blank or c.named(_ABOUT_SOMETHING_ELSE))]
-    few_values = [column for column in free if column.distinct_count <= MOST_STATES]
+    free = [
+        c for c in table.unassigned() if not (c.is_empty or c.name_matches(_ABOUT_SOMETHING_ELSE))
+    ]
+    few_values = [column for column in free if column.distinct_count <= MAX_STATES]
     if UNSERVED in given.values():
-        table.offer(STATUS, [column for column in few_values if column.named(_STATUS_NAME)])
+        table.assign_first(
+            STATUS, [column for column in few_values if column.name_matches(_STATUS_NAME)]
+        )
     worded = [column for column in few_values if _holds_outcomes(column)]
-    table.offer(STATUS, sorted(worded, key=lambda c: not any(map(_says_unserved, _words(c)))))
-    table.offer(STATUS, filter(_is_outcome_flag, few_values))
-    table.offer(STATUS, filter(_is_cancellation_time, free))
+    table.assign_first(
+        STATUS, sorted(worded, key=lambda c: not any(map(_says_unserved, _words(c))))
+    )
+    table.assign_first(STATUS, filter(_is_outcome_flag, few_values))
+    table.assign_first(STATUS, filter(_is_cancellation_time, free))
     if not table.has(STATUS):
         if UNSERVED in given.values():
             raise DataError(
@@ -108,16 +114,16 @@ def _holds_outcomes(column: Column) -> bool:
     words = _words(column)
     served = any(re.fullmatch(_SERVED_WORDS, word) for word in words)
     unserved = any(map(_says_unserved, words))
-    return (served or unserved) if column.named(_STATUS_NAME) else (served and unserved)
+    return (served or unserved) if column.name_matches(_STATUS_NAME) else (served and unserved)
 
 
 def _is_outcome_flag(column: Column) -> bool:
     served = re.fullmatch(_SERVED_FLAG_NAME, squeezed(column.name))
-    named = bool(served) or column.named(_CANCELLED, "noshow", "reject", "unserved")
-    return named and column.like_flags
+    named = bool(served) or column.name_matches(_CANCELLED, "noshow", "reject", "unserved")
+    return named and column.looks_like_flags
 
 
 def _is_cancellation_time(column: Column) -> bool:
     """A time that only cancelled requests have. A deadline for cancelling is in every row."""
-    timed = column.spelling in ("date", "clock", "unix")
-    return column.named(_CANCELLED) and timed and len(column.values) < len(column.head)
+    timed = column.time_format in ("date", "clock", "unix")
+    return column.name_matches(_CANCELLED) and timed and len(column.values) < len(column.head)

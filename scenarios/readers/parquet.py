@@ -33,8 +33,8 @@ class ParquetTable(RawTable):
 
     def column(self, table: pa.Table, name: str) -> Array:
         array = plain(table[name])
-        zoneless = name in self.in_utc and pa.types.is_timestamp(array.type)
-        return array.cast(pa.timestamp("us", "UTC")) if zoneless else array
+        is_utc = name in self.in_utc and pa.types.is_timestamp(array.type)
+        return array.cast(pa.timestamp("us", "UTC")) if is_utc else array
 
 
 def open_parquet(source: Source, chunk_rows: int) -> ParquetTable:
@@ -71,7 +71,7 @@ def _parquet(stream: object) -> pq.ParquetFile:
 
 
 def _in_utc(parquet: pq.ParquetFile) -> set[str]:
-    """Spark and Hive move INT96 times to UTC. Impala and pandas save the clock as it is."""
+    """The INT96 columns that are in UTC. Spark and Hive convert them; Impala and pandas do not."""
     keys, writer = parquet.metadata.metadata or {}, parquet.metadata.created_by or ""
     if not (writer.startswith("parquet-mr") or any(b"apache.spark" in key for key in keys)):
         return set()
@@ -103,7 +103,7 @@ def _flat(batch: pa.RecordBatch) -> pa.Table:
 
 
 def plain(array: Array) -> Array:
-    """One piece, with categories spelled out, and dates, clock times, lists and WKB as text."""
+    """The array in one piece and of a simple type: numbers, timestamps, durations or text."""
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()
     if pa.types.is_dictionary(array.type):
@@ -114,7 +114,8 @@ def plain(array: Array) -> Array:
     kind = array.type
     if pa.types.is_nested(kind):
         return pa.array(
-            [None if v is None else str(_paired(v)) for v in array.to_pylist()], pa.string()
+            [None if v is None else str(_points_as_pairs(v)) for v in array.to_pylist()],
+            pa.string(),
         )
     if pa.types.is_decimal(kind):
         return array.cast(pa.string()).cast(pa.float64())
@@ -128,9 +129,9 @@ def plain(array: Array) -> Array:
         return pa.nulls(len(array), pa.string())
 
 
-def _paired(value: Any) -> Any:
+def _points_as_pairs(value: Any) -> Any:
     """GeoArrow's lists of x and y as lists of pairs."""
     if isinstance(value, list):
-        return [_paired(each) for each in value]
+        return [_points_as_pairs(each) for each in value]
     is_point = isinstance(value, dict) and {"x", "y"} <= value.keys()
     return [value["x"], value["y"]] if is_point else value

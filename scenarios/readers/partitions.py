@@ -17,7 +17,7 @@ _DATED_PARTS = 4
 
 
 @dataclass(kw_only=True)
-class _Extended(RawTable):
+class _TableWithConstants(RawTable):
     inner: RawTable
     constants: dict[int, str]
 
@@ -36,7 +36,9 @@ def with_columns(table: RawTable, values: Mapping[str, str]) -> RawTable:
     own = {each.name: getattr(table, each.name) for each in fields(RawTable)}
     own["names"] = [*table.names, *new]
     own["head"] = [*table.head, *(pa.repeat(value, table.head_rows) for value in new.values())]
-    return _Extended(**own, inner=table, constants=dict(enumerate(new.values(), len(table.names))))
+    return _TableWithConstants(
+        **own, inner=table, constants=dict(enumerate(new.values(), len(table.names)))
+    )
 
 
 def _parts(source: Source) -> tuple[str, ...]:

@@ -70,7 +70,7 @@ class PlaceField:
             return f"{system}, swapped" if self.lon_first else system
         return f"{system}, {order}"
 
-    def turned(self) -> "PlaceField":
+    def swapped(self) -> "PlaceField":
         return replace(self, lon_first=not self.lon_first)
 
 
@@ -102,17 +102,17 @@ def choose_places(
     """
     _places_by_names(table)
     _places_by_values(table)
-    places = {end: place for end in ENDS if (place := _field(table, end))}
+    places = {end: place for end in ENDS if (place := _place_field(table, end))}
     return {
-        end: _in_order(table, end, place, _own_crs(table, place, stated) or crs)
+        end: _with_system_and_order(table, end, place, _stated_crs(table, place, stated) or crs)
         for end, place in places.items()
     }
 
 
-def _own_crs(table: TableRoles, place: PlaceField, stated: Mapping[str, str]) -> str | None:
+def _stated_crs(table: TableRoles, place: PlaceField, stated: Mapping[str, str]) -> str | None:
     """From the file's metadata, the geometries themselves, or a column for it."""
     column = place.columns[0]
-    named = [c.example for c in table.free() if squeezed(c.name) in ("crs", "epsg", "srid")]
+    named = [c.example for c in table.unassigned() if squeezed(c.name) in ("crs", "epsg", "srid")]
     codes = re.findall(r"(?i)^srid=(\d+);", column.example) + named
     code = next((f"EPSG:{id_text(c)}" if id_text(c).isdigit() else c for c in codes if c), None)
     # The x and y of a GeoArrow point are fields of the column that the file describes.
@@ -124,24 +124,28 @@ def zone_columns(table: TableRoles, end: str, *, named_only: bool) -> list[Colum
     """The columns that may hold an end's zone ids, the likeliest first."""
     if f"{end}_zone" in table.given:
         return [table.roles[role] for role in [f"{end}_zone"] if role in table.roles]
-    if end in table.given and end in table.roles and not table.roles[end].like_points:
+    if end in table.given and end in table.roles and not table.roles[end].looks_like_points:
         return [table.roles[end]]
-    cells = [c for c in table.free() if c.like_cells and not c.says("taxi")]
+    cells = [c for c in table.unassigned() if c.looks_like_cells and not c.name_means("taxi")]
     # Of several resolutions the finest, whose ids are the largest.
     sided = sorted((c for c in cells if _end_of(c) == end), key=lambda c: c.example, reverse=True)
-    unsided = [c for c in cells if c.side is None and not c.says("id", "ride") and not named_only]
-    if len({c.example[:2] for c in unsided}) > 1:
-        unsided = [max(unsided, key=lambda column: column.example)]
-    cells = sided or unsided[ENDS.index(end) :][:1]
+    without_side = [
+        c for c in cells if c.side is None and not c.name_means("id", "ride") and not named_only
+    ]
+    if len({c.example[:2] for c in without_side}) > 1:
+        without_side = [max(without_side, key=lambda column: column.example)]
+    # Of two columns whose names give no end, the first is the origin.
+    position = ENDS.index(end)
+    cells = sided or without_side[position : position + 1]
     plain = {"zone", "id", "point", "taxi", "ride", "plan"}
-    free = [c for c in table.free() if c.meaning.kinds <= plain and not c.like_points]
-    free = [c for c in free if not (c.like_degrees or c.spelling in ("date", "clock"))]
-    named = [c for c in free if c.says("zone") and _end_of(c) == end]
-    bare = [c for c in free if c.side == end and c.meaning.doubt <= 1 and not c.says("zone")]
-    lone = [c for c in free if c.says("zone") and c.side is None and end == "origin"]
-    named.sort(key=lambda column: not column.says("id"))
-    found = named if named_only else named + bare or lone
-    return cells + [column for column in found if not column.like_cells]
+    free = [c for c in table.unassigned() if c.meaning.kinds <= plain and not c.looks_like_points]
+    free = [c for c in free if not (c.looks_like_degrees or c.time_format in ("date", "clock"))]
+    named = [c for c in free if c.name_means("zone") and _end_of(c) == end]
+    bare = [c for c in free if c.side == end and c.meaning.doubt <= 1 and not c.name_means("zone")]
+    single = [c for c in free if c.name_means("zone") and c.side is None and end == "origin"]
+    named.sort(key=lambda column: not column.name_means("id"))
+    found = named if named_only else (named + bare) or single
+    return cells + [column for column in found if not column.looks_like_cells]
 
 
 def _end_of(column: Column) -> str | None:
@@ -149,86 +153,94 @@ def _end_of(column: Column) -> str | None:
 
 
 def _places_by_names(table: TableRoles) -> None:
-    free = [column for column in table.free() if not column.says("other")]
+    """Assign latitudes, longitudes, points and tracks by their names."""
+    free = [column for column in table.unassigned() if not column.name_means("other")]
     kinds = {
-        f"_{axis}": [c for c in free if c.meaning.axis == axis and (c.numeric or c.blank)]
+        f"_{axis}": [c for c in free if c.meaning.axis == axis and (c.numeric or c.is_empty)]
         for axis in ("lat", "lon")
     }
-    kinds[""] = [column for column in free if column.like_points]
+    kinds[""] = [column for column in free if column.looks_like_points]
     for suffix, columns in kinds.items():
         # A driver's position is a rider's only in traces, where there is no other.
-        columns = [c for c in columns if not c.says("taxi")] or columns
-        unsided = sorted(
-            (column for column in columns if column.side is None and not column.blank),
+        columns = [c for c in columns if not c.name_means("taxi")] or columns
+        without_side = sorted(
+            (column for column in columns if column.side is None and not column.is_empty),
             key=lambda column: (column.meaning.number or 0, column.position),
         )
         for end in ENDS:
-            if _settled(table, end, suffix):
+            if _has_other_form(table, end, suffix):
                 continue
-            table.offer(end + suffix, [c for c in columns if c.side == end])
-            table.offer(end + suffix, [c for c in columns if _end_of(c) == end])
+            table.assign_first(end + suffix, [c for c in columns if c.side == end])
+            table.assign_first(end + suffix, [c for c in columns if _end_of(c) == end])
         for end in ENDS:
-            if not _settled(table, end, suffix):
-                clear = all(c.meaning.number is not None for c in unsided) or len(unsided) == 1
-                fitting = [c for c in unsided if end == "origin" or not c.says("taxi")]
-                table.offer(end + suffix, fitting, guessed=not clear)
-    if not (_placed(table, "origin") and _placed(table, "destination")):
-        table.offer("track", [column for column in free if column.like_tracks])
+            if not _has_other_form(table, end, suffix):
+                clear = (
+                    all(c.meaning.number is not None for c in without_side)
+                    or len(without_side) == 1
+                )
+                fitting = [c for c in without_side if end == "origin" or not c.name_means("taxi")]
+                table.assign_first(end + suffix, fitting, guessed=not clear)
+    if not (_has_coordinates(table, "origin") and _has_coordinates(table, "destination")):
+        table.assign_first("track", [column for column in free if column.looks_like_tracks])
 
 
-def _settled(table: TableRoles, end: str, suffix: str) -> bool:
+def _has_other_form(table: TableRoles, end: str, suffix: str) -> bool:
     """Whether the end has its place in another form already."""
     others = [f"{end}_zone", "track", *([end] if suffix else [f"{end}_lat", f"{end}_lon"])]
     return table.has(*others)
 
 
-def _placed(table: TableRoles, end: str) -> bool:
+def _has_coordinates(table: TableRoles, end: str) -> bool:
     return table.has(end, "track") or (table.has(f"{end}_lat") and table.has(f"{end}_lon"))
 
 
 def _places_by_values(table: TableRoles) -> None:
-    """Neighbouring columns of degrees, whose names say nothing."""
+    """Where names say nothing, take neighbouring columns whose values look like degrees."""
     for end in ENDS:
         if table.has(end, "track", f"{end}_lat", f"{end}_lon", f"{end}_zone"):
             continue
-        free = [c for c in table.free() if not c.says("other", "taxi", "time") and c.like_degrees]
+        free = [
+            c
+            for c in table.unassigned()
+            if not c.name_means("other", "taxi", "time") and c.looks_like_degrees
+        ]
         free = [column for column in free if _end_of(column) in (None, end)]
         free.sort(key=lambda column: column.position)
         if end == "origin":
-            pairs = [(a, b) for a, b in pairwise(free) if abs(a.middle - b.middle) > 0.5]
+            pairs = [(a, b) for a, b in pairwise(free) if abs(a.median - b.median) > 0.5]
             if pairs and not zone_columns(table, end, named_only=True):
-                lat, lon = pairs[0] if _is_latitude(pairs[0][0].middle) else pairs[0][::-1]
-                table.offer("origin_lat", [lat], guessed=True)
-                table.offer("origin_lon", [lon], guessed=True)
-                if _is_latitude(lon.middle):
-                    table.notes.append(_order_unknown(f"'{lat.name}'", "latitude"))
+                lat, lon = pairs[0] if _is_latitude(pairs[0][0].median) else pairs[0][::-1]
+                table.assign_first("origin_lat", [lat], guessed=True)
+                table.assign_first("origin_lon", [lon], guessed=True)
+                if _is_latitude(lon.median):
+                    table.notes.append(_unknown_order_warning(f"'{lat.name}'", "latitude"))
         elif table.has("origin_lat") and table.has("origin_lon"):
             for axis in ("lat", "lon"):
-                middle = table.roles[f"origin_{axis}"].middle
-                near = [column for column in free if abs(column.middle - middle) < 0.5]
-                table.offer(f"destination_{axis}", near, guessed=True)
+                middle = table.roles[f"origin_{axis}"].median
+                near = [column for column in free if abs(column.median - middle) < 0.5]
+                table.assign_first(f"destination_{axis}", near, guessed=True)
 
 
 def _is_latitude(degrees: float) -> bool:
     return _SOUTHMOST < degrees < _NORTHMOST
 
 
-def _order_unknown(what: str, axis: str) -> str:
+def _unknown_order_warning(what: str, axis: str) -> str:
     return WarningNote(
         f"the values do not show which number is the latitude; {what} is taken as the "
         f"{axis}. If they are swapped, give them columns of their own, or use --columns."
     )
 
 
-def _field(table: TableRoles, end: str) -> PlaceField | None:
+def _place_field(table: TableRoles, end: str) -> PlaceField | None:
     lat, lon = (table.roles.get(f"{end}_{axis}") for axis in ("lat", "lon"))
     if lat and lon:
         return PlaceField("pair", (lat, lon))
     if lat or lon:
         axis, word = ("lon", "longitude") if lat else ("lat", "latitude")
         which = "pickup" if end == "origin" else "drop-off"
-        raise table.lacks(f"the {which} {word}", f"{end}_{axis}=NAME")
-    if (point := table.roles.get(end)) and point.like_points:
+        raise table.missing_column_error(f"the {which} {word}", f"{end}_{axis}=NAME")
+    if (point := table.roles.get(end)) and point.looks_like_points:
         return PlaceField("point", (point,), _lon_first(point))
     if track := table.roles.get("track"):
         return PlaceField("first" if end == "origin" else "last", (track,), _lon_first(track))
@@ -236,23 +248,32 @@ def _field(table: TableRoles, end: str) -> PlaceField | None:
 
 
 def _lon_first(column: Column) -> bool:
-    """As the name says; else as WKT and GeoJSON have it, or as people write a bare pair."""
+    """Whether a pair in one column starts with the longitude.
+
+    The name decides. Otherwise WKT, GeoJSON and projected pairs do, and a bare pair does not.
+    """
     if said := re.search("(lat|lon|lng).*(lat|lon|lng)", squeezed(column.name)):
         return said[1] != "lat"
     projected = bool(re.search(r"(?<![.\d])\d{4}", column.example))
-    return column.like_tracks or projected or bool(re.match(r"(?i)\[|point|srid", column.example))
+    return (
+        column.looks_like_tracks
+        or projected
+        or bool(re.match(r"(?i)\[|point|srid", column.example))
+    )
 
 
 def _projected(table: TableRoles, place: PlaceField, crs: str, names: str) -> PlaceField:
-    """Surveyors of some countries call the northing x, which the system's area shows."""
-    for way in (place, place.turned()):
-        north, east = (np.median(v[np.isfinite(v) & (v != 0)]) for v in way.read(table.head))
+    """The place in a projected system. Some countries call the northing x, so try both orders."""
+    for reading in (place, place.swapped()):
+        north, east = (np.median(v[np.isfinite(v) & (v != 0)]) for v in reading.read(table.head))
         if fits(crs, east, north, table.source):
-            if way is not place:
+            if reading is not place:
                 table.notes.append(
-                    WarningNote(f"{names} fit their system only when swapped, and are.")
+                    WarningNote(
+                        f"{names} fit their system only when swapped, so they are read swapped."
+                    )
                 )
-            return replace(way, crs=crs)
+            return replace(reading, crs=crs)
     raise DataError(
         f"{table.source}: {names} lie outside the area of the coordinate system {crs[:60]}. "
         "Correct --crs, or the system that the file names."
@@ -265,7 +286,7 @@ def _per_degree(place: PlaceField, lat: Floats, lon: Floats) -> float | None:
         return None
     if stated := re.search(r"e([567])$", squeezed(place.columns[0].name)):
         return float(10 ** int(stated[1]))
-    named_degrees = all(column.says("lat", "lon") for column in place.columns)
+    named_degrees = all(column.name_means("lat", "lon") for column in place.columns)
     whole = (lat % 1 == 0).all() and (lon % 1 == 0).all()
     smaller, larger = sorted(abs(float(np.median(values))) for values in (lat, lon))
     if not (named_degrees and whole and larger > _LARGEST_PROJECTED_M):
@@ -273,8 +294,10 @@ def _per_degree(place: PlaceField, lat: Floats, lon: Floats) -> float | None:
     return next((n for n in (1e6, 1e7) if smaller / n <= _NORTHMOST and larger / n <= 180), None)
 
 
-def _in_order(table: TableRoles, end: str, place: PlaceField, crs: str | None) -> PlaceField:
-    """Project a place that is not in degrees, and turn one whose latitudes are longitudes."""
+def _with_system_and_order(
+    table: TableRoles, end: str, place: PlaceField, crs: str | None
+) -> PlaceField:
+    """The place with its projection or scale, and swapped if its latitudes are longitudes."""
     lat, lon = place.read(table.head)
     known = np.isfinite(lat + lon) & (lat != 0) & (lon != 0)
     if not known.any():
@@ -289,7 +312,7 @@ def _in_order(table: TableRoles, end: str, place: PlaceField, crs: str | None) -
             f"{names} are read as {_FRACTIONS[per_degree]} of a degree, which puts the trips near "
             f"latitude {north / per_degree:.2f}, longitude {east / per_degree:.2f}."
         )
-        return _in_order(table, end, replace(place, per_degree=per_degree), None)
+        return _with_system_and_order(table, end, replace(place, per_degree=per_degree), None)
     if not degrees:
         raise DataError(
             f"{table.source}: {names} hold values such as {north:.10g} and {east:.10g}, which are "
@@ -298,12 +321,12 @@ def _in_order(table: TableRoles, end: str, place: PlaceField, crs: str | None) -
         )
     if _is_latitude(north) or not _is_latitude(east):
         bare = place.form == "point" and not re.match("(?i)point|srid", place.columns[0].example)
-        if bare and _is_latitude(east) and not place.columns[0].says("lat"):
+        if bare and _is_latitude(east) and not place.columns[0].name_means("lat"):
             axis = "longitude" if place.lon_first else "latitude"
-            table.notes.append(_order_unknown(f"the first in {names}", axis))
+            table.notes.append(_unknown_order_warning(f"the first in {names}", axis))
         return place
     if place.form != "pair":
-        return place.turned()
+        return place.swapped()
     kept = abs(north) <= 90 and f"{end}_lat" in table.given
     table.notes.append(
         WarningNote(
@@ -311,4 +334,4 @@ def _in_order(table: TableRoles, end: str, place: PlaceField, crs: str | None) -
             f"{north:.1f}. They are read {'as --columns says' if kept else 'the other way round'}."
         )
     )
-    return place if kept else place.turned()
+    return place if kept else place.swapped()

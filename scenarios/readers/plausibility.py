@@ -38,7 +38,7 @@ _WIDEST_CITY_KM = 1000
 
 def check_occupied_flag(traces: TraceSummary, inputs: list[Input]) -> list[str]:
     """A taxi with a rider drives; one without often stands. Refuse a flag that says otherwise."""
-    flagged = [one for one in inputs if one.layout.state]
+    flagged = [item for item in inputs if item.layout.state]
     too_little = min(traces.occupied_h, traces.vacant_h) < _FEWEST_HOURS_IN_A_STATE
     if not flagged or too_little or traces.rides < _FEWEST_RIDES:
         return []

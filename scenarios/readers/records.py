@@ -1,4 +1,4 @@
-"""Records stored beyond memory, and random numbers that depend only on what a record holds."""
+"""Records that may outgrow memory, and random numbers seeded by each record's content."""
 
 import tempfile
 import weakref
@@ -43,7 +43,7 @@ class RecordFile:
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
         self._rows = 0
         # For each addition, its distinct keys and the row at which each begins and the last ends.
-        self._runs: list[tuple[Ints, Ints]] = []
+        self._segments: list[tuple[Ints, Ints]] = []
         self.close = weakref.finalize(self, self._file.close)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,12 +69,12 @@ class RecordFile:
                 f"Large data is sorted in {tempfile.gettempdir()}, which failed: "
                 f"{error.strerror}. Set TMPDIR to a folder with more room."
             ) from None
-        self._runs.append((keys[firsts], self._rows + np.append(firsts, len(keys))))
+        self._segments.append((keys[firsts], self._rows + np.append(firsts, len(keys))))
         self._rows += len(keys)
 
     def read(self, first: int, last: int) -> Records:
         """The records with keys from `first` to `last`, both included."""
-        spans = [rows[keys.searchsorted([first, last + 1])] for keys, rows in self._runs]
+        spans = [rows[keys.searchsorted([first, last + 1])] for keys, rows in self._segments]
         records = np.empty(sum(end - start for start, end in spans), self._dtype)
         left, size = records.view(np.uint8).data, self._dtype.itemsize
         for start, end in spans:
@@ -84,18 +84,21 @@ class RecordFile:
         return records
 
     def batches(self, first: float = -np.inf, last: float = np.inf) -> Iterator[Records]:
-        """The same in pieces of about `BATCH_ROWS`, by rising key. A key is never split."""
-        if not self._runs:
+        """The records with keys from `first` to `last`, in pieces of about `BATCH_ROWS`.
+
+        Keys rise from piece to piece, and the records of one key stay together.
+        """
+        if not self._segments:
             return
-        keys = np.concatenate([keys for keys, _ in self._runs])
-        sizes = np.concatenate([np.diff(rows) for _, rows in self._runs])
+        keys = np.concatenate([keys for keys, _ in self._segments])
+        sizes = np.concatenate([np.diff(rows) for _, rows in self._segments])
         wanted = (keys >= first) & (keys <= last)
         counts = pd.Series(sizes[wanted]).groupby(keys[wanted]).sum()
         for _, piece in counts.groupby((counts.cumsum() - 1) // BATCH_ROWS):
             yield self.read(piece.index[0], piece.index[-1])
 
 
-def _mixed(values: Keys) -> Keys:
+def _splitmix(values: Keys) -> Keys:
     """One step of SplitMix64 (Steele, Lea and Flood, 2014)."""
     values = values + np.uint64(0x9E3779B97F4A7C15)
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -105,11 +108,11 @@ def _mixed(values: Keys) -> Keys:
 
 def content_keys(trips: Records) -> Keys:
     """A hash of each trip's time, places and duration."""
-    keys = _mixed((trips["requested_at"] // 10**6).view(np.uint64))
+    keys = _splitmix((trips["requested_at"] // 10**6).view(np.uint64))
     for name, scale in _SCALES.items():
         values = np.clip(np.nan_to_num(trips[name], nan=-1), -1e9, 1e9)
-        # The odd half keeps round decimals away from the edge between two keys.
-        keys = _mixed(keys ^ np.floor(values * scale + 0.5037).astype(np.int64).view(np.uint64))
+        # Slightly more than 0.5, so that a value ending in 5 is not on the edge between two keys.
+        keys = _splitmix(keys ^ np.floor(values * scale + 0.5037).astype(np.int64).view(np.uint64))
     return keys
 
 
@@ -121,10 +124,10 @@ def row_keys(trips: Records) -> Keys:
     # Rows that differ only beyond the rounding are numbered by value, not by position.
     shared = shared[np.lexsort([trips[name][shared] for name in ("requested_at", *_SCALES)])]
     repeat[shared] = pd.Series(shared).groupby(keys[shared], sort=False).cumcount()
-    return _mixed(keys + repeat)
+    return _splitmix(keys + repeat)
 
 
 def uniform(keys: Keys, stream: int) -> Floats:
     """A number in [0, 1) for each key."""
-    salt = _mixed(np.array([stream], np.uint64))
-    return np.asarray((_mixed(keys ^ salt) >> np.uint64(11)) / 2.0**53)
+    salt = _splitmix(np.array([stream], np.uint64))
+    return np.asarray((_splitmix(keys ^ salt) >> np.uint64(11)) / 2.0**53)

@@ -12,14 +12,21 @@ from .values import Flags, is_text, to_numbers
 _FARE = (
     "fare|amount|amt|price|cost|^(trip)?total$|betrag|preis|importe|tarifa|valor|prix|montant|金额"
 )
-_A_PART = "tip|toll|tax(?!i)|extra|surcharge|fee|discount|promo|type|code|id$|time|dist|km|miles"
+_NOT_THE_FARE = (
+    "tip|toll|tax(?!i)|extra|surcharge|fee|discount|promo|type|code|id$|time|dist|km|miles"
+)
 
 
 def choose_fare(table: TableRoles) -> None:
-    found = [c for c in table.free() if c.named(_FARE) and not c.named(_A_PART) and c.numeric]
+    """Choose the column whose sign shows a refund, preferring the total."""
+    found = [
+        c
+        for c in table.unassigned()
+        if c.name_matches(_FARE) and not c.name_matches(_NOT_THE_FARE) and c.numeric
+    ]
     # A discount or a commission is negative throughout.
-    found = [column for column in found if column.middle > 0 or (column.numbers > 0).mean() > 0.3]
-    table.offer("fare", sorted(found, key=lambda column: not column.named("total")))
+    found = [column for column in found if column.median > 0 or (column.numbers > 0).mean() > 0.3]
+    table.assign_first("fare", sorted(found, key=lambda column: not column.name_matches("total")))
 
 
 def is_refund(fare: Column, cells: Cells) -> Flags:
@@ -42,10 +49,11 @@ def reversals(records: Records, kept: Flags) -> Flags:
 
 
 def copies(records: Records, kept: Flags, coarse: Flags) -> tuple[Flags, int]:
-    """The rows that an earlier table has too, and how many more may be such. Give whole hours.
+    """Which rows repeat a trip of an earlier table, and how many more rows may do so.
 
-    Rows of `coarse` tables are equal by chance, and so are those with no more than a second and a
-    zone. They are copies only if all that their tables have of the hour is the same.
+    `records` must hold whole hours. Rows can be equal by chance if their table is `coarse`, or if
+    they have only a time and zones. Those count as copies only if both tables have exactly the same
+    rows in that hour.
     """
     found = np.zeros(len(records), bool)
     hours, parts = records["requested_at"] // HOUR, pd.Series(records["part"])
@@ -59,9 +67,9 @@ def copies(records: Records, kept: Flags, coarse: Flags) -> tuple[Flags, int]:
     # Equal rows within one table are trips of their own, and each needs its own copy.
     table["nth"] = table.groupby(["key", "part"], sort=False).cumcount()
     later = table.duplicated(["key", "nth"])
-    twinned = table.duplicated(["key", "nth"], keep=False)
-    share = twinned.groupby([table["hour"], table["part"]]).transform("mean")
-    alike = share.groupby([table["key"], table["nth"]], sort=False).transform("min") == 1
-    bare = np.isnan(shared["duration_s"]) & (shared["origin_zone"] >= 0)
-    found[rows] = later & (alike | ~(bare | coarse[shared["part"]]))
+    has_copy = table.duplicated(["key", "nth"], keep=False)
+    share = has_copy.groupby([table["hour"], table["part"]]).transform("mean")
+    whole_hour_equal = share.groupby([table["key"], table["nth"]], sort=False).transform("min") == 1
+    zone_and_time_only = np.isnan(shared["duration_s"]) & (shared["origin_zone"] >= 0)
+    found[rows] = later & (whole_hour_equal | ~(zone_and_time_only | coarse[shared["part"]]))
     return found, int((later & ~found[rows] & (share > 0.9)).sum())

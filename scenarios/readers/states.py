@@ -33,8 +33,8 @@ _WORDS = {
     "(outof|notin)service|nonoperational|loggedo(ff|ut)|changeshift|shiftchange|charging|"
     "removed|elsewhere|noncontactable|maintenance|horsservice|fueradeservicio|停运|驻车|回送|休憩",
 }
-# A fare where no plainer word says so; beside one, a driver who takes no jobs.
-_VAGUE = "busy|engaged"
+# These mean "occupied", unless the column has a clearer word for that. Then they mean "busy".
+_AMBIGUOUS = "busy|engaged"
 # A few odd values are faults of the receiver, and their fixes are dropped.
 _MOST_UNKNOWN = 0.01
 
@@ -49,37 +49,41 @@ class StateCode:
     """Whether yes means vacant."""
     counts: bool = False
     """Whether numbers count the passengers."""
-    vague: int = OCCUPIED
+    busy_means: int = OCCUPIED
+    """The state of the words "busy" and "engaged"."""
 
     def read(self, array: Array) -> States:
         values, rows = distinct(array)
-        return self._of_each(values)[rows]
+        return self._states_of(values)[rows]
 
-    def _of_each(self, values: Array) -> States:
+    def _states_of(self, values: Array) -> States:
         given = {
             id_text(value): NAMES.index(state)
             for value, state in self.given.items()
             if state in NAMES
         }
         pairs = zip(normalised(values).to_pylist(), to_numbers(values, None), strict=True)
-        states = [given.get(id_text(text), self._of(text, number)) for text, number in pairs]
+        states = [given.get(id_text(text), self._state_of(text, number)) for text, number in pairs]
         return np.array(states, np.int8)
 
-    def _of(self, text: str | None, number: float) -> int:
+    def _state_of(self, text: str | None, number: float) -> int:
         word = squeezed(text)
         if text is None or number < 0:
             return MISSING
         if number in (0, 1) or (self.counts and number > 0):
-            return int((number > 0) != self.inverted)
+            return self._state_of_answer(yes=number > 0)
         if re.fullmatch(f"{_YES}|{_NO}", word):
-            return int(bool(re.fullmatch(_YES, word)) != self.inverted)
-        words = [*_WORDS.items(), (self.vague, _VAGUE)]
+            return self._state_of_answer(yes=bool(re.fullmatch(_YES, word)))
+        words = [*_WORDS.items(), (self.busy_means, _AMBIGUOUS)]
         return next((state for state, known in words if re.fullmatch(known, word)), UNKNOWN)
+
+    def _state_of_answer(self, *, yes: bool) -> int:
+        return OCCUPIED if yes != self.inverted else VACANT
 
     def checked(self, array: Array, what: str) -> States:
         """The states, unless more than a few values are not understood."""
         values, rows = distinct(array)
-        states, shares = self._of_each(values), np.bincount(rows) / len(rows)
+        states, shares = self._states_of(values), np.bincount(rows) / len(rows)
         if shares[states == UNKNOWN].sum() > _MOST_UNKNOWN:
             texts = np.array([str(value).strip()[:20] for value in values.to_pylist()])
             order = np.argsort(-shares, kind="stable")
@@ -94,11 +98,11 @@ class StateCode:
         return np.asarray(states[rows])
 
 
-def vague_state(words: Array) -> int:
+def meaning_of_busy(words: Array) -> int:
     """What "busy" means among these values."""
     plain = [squeezed(word) for word in distinct(words)[0].to_pylist()]
     return BUSY if any(re.fullmatch(_WORDS[OCCUPIED], word) for word in plain) else OCCUPIED
 
 
-def is_vague(words: Array) -> bool:
-    return any(re.fullmatch(_VAGUE, squeezed(word)) for word in distinct(words)[0].to_pylist())
+def has_ambiguous_word(words: Array) -> bool:
+    return any(re.fullmatch(_AMBIGUOUS, squeezed(word)) for word in distinct(words)[0].to_pylist())

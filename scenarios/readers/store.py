@@ -1,4 +1,4 @@
-"""Every recorded trip, and the rules that make any hours' trips from them."""
+"""The store of all rows that were read. It cleans them, and gives the trips of any hours."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,37 +21,30 @@ from .cleaning import (
     stray_days,
     valid_rows,
 )
-from .columns import BOARDING, BOOKED, WAIT
+from .columns import BOOKED
 from .options import ReadOptions
 from .plane import Floats
 from .records import Keys, RecordFile, Records, row_keys, uniform
 from .repeats import copies, reversals
 from .times import DAY, HOUR, SECOND, Times, micros
-from .values import Flags, Ints
-from .waits import WaitStats, usable
-from .zones import Zones
-
-COORDINATES = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
-_MEASURES = [*COORDINATES, "duration_s"]
-_WAITS = [WAIT, BOARDING]
-COLUMNS = {"requested_at": "M8[us]", **dict.fromkeys(_MEASURES + _WAITS, "f8"), "source_row": "i8"}
-"""The columns of finished trips, with their types."""
-RECORD = np.dtype(
-    [("requested_at", "i8"), ("source_row", "i8"), *((name, "f8") for name in _MEASURES)]
-    + [(name, "f4") for name in _WAITS]
-    + [(name, "i4") for name in ("origin_zone", "destination_zone", "part")]
-    + [("refund", "?"), ("unserved", "?")]
-    + [("lead_s", "f8")]  # from the booking to the request; NaN unless booked ahead
+from .trip_records import (
+    COLUMNS,
+    COORDINATES,
+    RECORD,
+    SHORTEST_RIDE_KM,
+    UNKNOWN_ZONE,
+    WAITS,
+    clear_unserved_rides,
 )
-NO_ZONE, UNKNOWN_ZONE = -1, -2
-"""In place of a zone's number. An end in a known zone is recorded at the zone's centroid."""
+from .values import Flags, Ints
+from .waits import WaitStats, possible_waits
+from .zones import Zones
 
 NO_TIME, FAR_OFF, OUTSIDE = "missing or unreadable time", "far-off coordinates", "outside --bbox"
 LONGEST_TRIP_S = 3 * 3600
 _FASTEST_KMH = 200
 # Positions may be off, and a zone's centroid is not where the trip was.
 _SLACK_KM = 2
-_SHORTEST_RIDE_KM = 0.3
 _POOL_SIZE = 20_000
 _SPEED_SAMPLE = 20_000
 # One stream of random numbers for each use, so that the uses are independent.
@@ -60,7 +53,7 @@ _STREAMS = {"sample": 1, "spread": 2, "draw": 3, "origin": 1 << 20, "destination
 
 @dataclass
 class Part:
-    """The rows of one table, or the trips of all traces. Each is judged by itself."""
+    """The rows of one table, or the trips of all traces. Rounding and dates are judged by part."""
 
     times: TimeStats = field(default_factory=TimeStats)
     has_destinations: bool = False
@@ -88,17 +81,24 @@ class Part:
 
 
 class TripStore:
-    """Add every row, call `settle` once, and then read trips."""
+    """Add every row, call `finish` once, and then read trips."""
 
     def __init__(self, options: ReadOptions, zones: Zones | None) -> None:
         self.parts: list[Part] = []
         self.dropped: Counter[str] = Counter()
         self.hours = ValueCounts()
-        self.waits = {name: WaitStats(name) for name in _WAITS}
+        self.waits = {name: WaitStats(name) for name in WAITS}
         self.area = Area(0, 0, 0)
         self.bounds: Box = (np.inf, np.inf, -np.inf, -np.inf)
-        self.impossible = self.untimed = self.swapped = self.in_zones = self.maybe_copies = 0
-        self.unserved = self.unserved_drawn = self.booked = 0
+        # Counts for the notes and the checks.
+        self.impossible = 0  # trips whose duration cannot be true
+        self.untimed = 0  # served trips with no duration
+        self.swapped = 0  # rows that would lie in the area with latitude and longitude swapped
+        self.in_zones = 0  # trips with an end that is only a zone
+        self.maybe_copies = 0  # trips that are kept, though an earlier table has their like
+        self.unserved = 0
+        self.unserved_drawn = 0  # unserved requests whose destination is drawn
+        self.booked = 0  # rides booked ahead
         self.has_bookings = False
         """Whether the trips get the column `booked_at`."""
         self._speeds = ValueCounts()
@@ -106,7 +106,7 @@ class TripStore:
         self.centres: Centres | None = None
         """Set if the coordinates are only the centres of areas."""
         self._records, self._grid = RecordFile(RECORD), PointGrid()
-        self._strays: Ints = np.empty(0, np.int64)
+        self._stray_days: Ints = np.empty(0, np.int64)
 
     @property
     def draws_destinations(self) -> bool:
@@ -132,7 +132,7 @@ class TripStore:
         """Store rows whose places and durations are filled in."""
         part = self.parts[-1]
         if records["unserved"].any():
-            part.lacks_some_destinations |= _forget_rides(records)
+            part.lacks_some_destinations |= clear_unserved_rides(records)
             ends = ends.only(~records["unserved"]) if ends else None
         part.times.add(starts, ends)
         self.has_bookings |= not np.isnan(records["lead_s"]).all()
@@ -145,31 +145,32 @@ class TripStore:
         self._grid.add(records["origin_lat"], records["origin_lon"])
         self._records.add(records, records["requested_at"] // HOUR)
 
-    def settle(self) -> None:
-        """Fix the rules, which need all the rows, and count what they keep."""
+    def finish(self) -> None:
+        """Work out the rules that need all the rows, and count the trips that they keep."""
         self.area = self._grid.area()
         for number, part in enumerate(self.parts):
             part.rounding_s = 0 if part.counted else part.times.rounding_s()
             way = self.options.rounded or part.times.usual_rounding()
             part.early_s = part.rounding_s // 2 if way == "nearest" else 0
+            # One number for each pair of a day and a part.
             strays = stray_days(part.times.days) * len(self.parts) + number
-            self._strays = np.append(self._strays, strays)
+            self._stray_days = np.append(self._stray_days, strays)
         exact = self.options.places == "exact" or any(part.at_nodes for part in self.parts)
         places = PlaceCounts(None if exact else ValueCounts())
         for records in self._records.batches():
             far = records.compress(~self.area.holds(records["origin_lat"], records["origin_lon"]))
             self.swapped += int(self.area.holds(far["origin_lon"], far["origin_lat"]).sum())
-            records, maybe_copies = self._sound(records, self.dropped)
+            records, maybe_copies = self._valid_trips(records, self.dropped)
             self.maybe_copies += maybe_copies
             self._fill_pools(records)
             places.add(records)
             at = records["requested_at"]
-            if self.options.sample or self._early:
+            if self.options.sample or self._spreads_backwards:
                 keys = row_keys(records)
                 kept = valid_rows({"left out by --sample": ~self._sampled(keys)}, self.dropped)
-                records, at = records.compress(kept), self._spread(records, keys)[kept]
+                records, at = records.compress(kept), self._request_times(records, keys)[kept]
             self.hours.add(at // HOUR)
-            self._count(records)
+            self._add_to_totals(records)
         named = any(part.named_centres for part in self.parts)
         stated = self.options.places == "centres"
         if not exact:
@@ -180,26 +181,28 @@ class TripStore:
         # Times rounded to the nearest step reach into the hour before, so a batch's last hour
         # waits for the next batch.
         held, held_keys = np.empty(0, RECORD), np.empty(0, np.uint64)
-        for batch in self._records.batches(first, last + self._early):
-            records, _ = self._sound(batch, Counter())
+        last_stored = last + 1 if self._spreads_backwards else last
+        for batch in self._records.batches(first, last_stored):
+            records, _ = self._valid_trips(batch, Counter())
             keys = row_keys(records)
             wanted = self._sampled(keys)
-            if self._early:
+            if self._spreads_backwards:
                 records, keys = np.append(held, records), np.append(held_keys, keys)
-                hours = self._spread(records, keys) // HOUR
+                hours = self._request_times(records, keys) // HOUR
                 wanted = self._sampled(keys) & (hours >= first) & (hours <= last)
-                waits = wanted & (hours == batch["requested_at"].max() // HOUR)
-                held, held_keys, wanted = records[waits], keys[waits], wanted & ~waits
-            yield self._finished(records.compress(wanted), keys[wanted])
+                last_hour = wanted & (hours == batch["requested_at"].max() // HOUR)
+                held, held_keys = records[last_hour], keys[last_hour]
+                wanted &= ~last_hour
+            yield self._as_table(records.compress(wanted), keys[wanted])
         if len(held):
-            yield self._finished(held, held_keys)
+            yield self._as_table(held, held_keys)
 
     @property
-    def _early(self) -> bool:
+    def _spreads_backwards(self) -> bool:
         return any(part.early_s for part in self.parts)
 
-    def _sound(self, records: Records, dropped: Counter[str]) -> tuple[Records, int]:
-        """The rows that are trips, and how many of them may be copies all the same."""
+    def _valid_trips(self, records: Records, dropped: Counter[str]) -> tuple[Records, int]:
+        """The rows that are trips, and how many of those may still be copies of earlier ones."""
         kept, maybe_copies = valid_rows(self._faults(records), dropped), 0
         kept &= valid_rows({"reversal of a fare": reversals(records, kept)}, dropped)
         if len(self.parts) > 1:
@@ -209,14 +212,15 @@ class TripStore:
         return (records if kept.all() else records.compress(kept)), maybe_copies
 
     def _faults(self, records: Records) -> dict[str, Flags]:
+        """For each reason to drop a row, the rows to which it applies."""
         lat, lon = records["origin_lat"], records["origin_lon"]
         # A row whose destination will be drawn is judged by its origin alone.
-        drawn = self._drawn(records)
+        drawn = self._needs_destination(records)
         to_lat = np.where(drawn, lat, records["destination_lat"])
         to_lon = np.where(drawn, lon, records["destination_lon"])
         days = records["requested_at"] // DAY * len(self.parts) + records["part"]
         faults = {
-            "stray date": np.isin(days, self._strays),
+            "stray date": np.isin(days, self._stray_days),
             "unknown zone": (records["origin_zone"] == UNKNOWN_ZONE)
             | ((records["destination_zone"] == UNKNOWN_ZONE) & ~drawn),
             "missing coordinates": np.isnan(lat + lon + to_lat + to_lon),
@@ -231,7 +235,7 @@ class TripStore:
             faults["outside --trip-minutes"] = ~((minutes >= span[0]) & (minutes <= span[1]))
         return faults
 
-    def _drawn(self, records: Records) -> Flags:
+    def _needs_destination(self, records: Records) -> Flags:
         """Which trips have no destination of their own, and get a drawn one."""
         pickups_only = ~np.array([part.has_destinations for part in self.parts])
         unknown = records["unserved"] & np.isnan(records["destination_lat"])
@@ -245,29 +249,29 @@ class TripStore:
         steps_s = np.array([part.rounding_s for part in self.parts])[records["part"]]
         return np.where(records["requested_at"] % np.maximum(steps_s * SECOND, 1) == 0, steps_s, 0)
 
-    def _spread(self, records: Records, keys: Keys) -> Ints:
+    def _request_times(self, records: Records, keys: Keys) -> Ints:
         """The times of the requests, with a rounded one moved to a seeded second of its step."""
         steps_s = self._steps_s(records)
         early_s = np.array([part.early_s for part in self.parts])[records["part"]] * (steps_s > 0)
         later_s = (uniform(keys, _STREAMS["spread"]) * steps_s).astype(np.int64)
         return np.asarray(records["requested_at"] + (later_s - early_s) * SECOND)
 
-    def _possible(self, records: Records) -> Flags:
+    def _has_possible_duration(self, records: Records) -> Flags:
         """Whether each recorded duration can be true."""
         seconds, km = records["duration_s"], km_between(*(records[name] for name in COORDINATES))
         longest_s = max(LONGEST_TRIP_S, 60 * (self.options.trip_minutes or (0, 0))[1])
         reachable = km - _SLACK_KM <= seconds / 3600 * _FASTEST_KMH
         return np.asarray((seconds > 0) & (seconds <= longest_s) & reachable)
 
-    def _count(self, records: Records) -> None:
-        timed = ~np.isnan(records["duration_s"]) & ~self._drawn(records)
+    def _add_to_totals(self, records: Records) -> None:
+        timed = ~np.isnan(records["duration_s"]) & ~self._needs_destination(records)
         served = ~records["unserved"]
         self.untimed += int((served & ~timed).sum())
         self.unserved += int((~served).sum())
-        self.unserved_drawn += int((~served & self._drawn(records)).sum())
+        self.unserved_drawn += int((~served & self._needs_destination(records)).sum())
         self.booked += int((records["lead_s"] > 0).sum())
         self._add_speeds(records, timed)
-        self.impossible += int((timed & ~self._possible(records)).sum())
+        self.impossible += int((timed & ~self._has_possible_duration(records)).sum())
         for name, stats in self.waits.items():
             recorded = np.array([name in part.waits for part in self.parts])
             stats.add(records[name][recorded[records["part"]] & served])
@@ -290,7 +294,7 @@ class TripStore:
         step = len(records) // _SPEED_SAMPLE + 1
         rides = records[::step][timed[::step]]
         km = km_between(*(rides[name] for name in COORDINATES))
-        moved = (km > _SHORTEST_RIDE_KM) & (rides["duration_s"] > 0)
+        moved = (km > SHORTEST_RIDE_KM) & (rides["duration_s"] > 0)
         kmh = km[moved] / np.maximum(rides["duration_s"][moved], 1e-3) * 3600
         self._speeds.add(np.rint(10 * kmh.clip(max=10_000)).astype(np.int64))
 
@@ -299,7 +303,9 @@ class TripStore:
         has_destinations = np.array([part.has_destinations for part in self.parts])
         lacks_some = np.array([part.lacks_some_destinations for part in self.parts])
         part_of = records["part"]
-        wanted = ~has_destinations[part_of] | (lacks_some[part_of] & ~self._drawn(records))
+        wanted = ~has_destinations[part_of] | (
+            lacks_some[part_of] & ~self._needs_destination(records)
+        )
         records = records.compress(wanted)
         for number in np.unique(records["part"]):
             part, own = self.parts[number], records.compress(records["part"] == number)
@@ -312,6 +318,7 @@ class TripStore:
             part.pool_keys, part.pool = keys[best], np.vstack([part.pool, points])[best]
 
     def _points(self, records: Records, keys: Keys, end: str) -> Floats:
+        """One end's coordinates, with a seeded point in place of a zone's centroid."""
         points = np.column_stack([records[f"{end}_lat"], records[f"{end}_lon"]])
         zone = records[f"{end}_zone"]
         if self.zones is not None and (known := zone >= 0).any():
@@ -319,27 +326,28 @@ class TripStore:
             points[known] = self.zones.points_in(zone[known], keys[known], _STREAMS[end], box)
         return points
 
-    def _finished(self, records: Records, keys: Keys) -> pd.DataFrame:
+    def _as_table(self, records: Records, keys: Keys) -> pd.DataFrame:
+        """The finished trips, in order of time."""
         origins = self._points(records, keys, "origin")
         destinations = self._points(records, keys, "destination")
-        drawn = self._drawn(records)
+        drawn = self._needs_destination(records)
         for number in np.unique(records["part"][drawn]):
             own, pool = drawn & (records["part"] == number), self.parts[number].pool
             if len(pool) == 0:  # every row with a destination was dropped
                 pool = origins[own]
             choice = (uniform(keys[own], _STREAMS["draw"]) * len(pool)).astype(int)
-            # Nobody rides to where they stand.
+            # Take the next place if the drawn one is the origin itself.
             choice += (pool[choice] == origins[own]).all(axis=1)
             destinations[own] = pool[choice % len(pool)]
         if self.centres:
             box = self.options.bbox
             origins = self.centres.spread(origins, keys, _STREAMS["origin"], box)
             destinations = self.centres.spread(destinations, keys, _STREAMS["destination"], box)
-        at = self._spread(records, keys)
-        seconds = np.where(self._possible(records), records["duration_s"], np.nan)
+        at = self._request_times(records, keys)
+        seconds = np.where(self._has_possible_duration(records), records["duration_s"], np.nan)
         # Ties are settled by the key, so that the order of rows and files does not matter.
         order = np.lexsort((keys, at))
-        waits = [usable(name, records[name]) for name in _WAITS]
+        waits = [possible_waits(name, records[name]) for name in WAITS]
         values = [
             at.view("M8[us]"),
             *origins.T,
@@ -356,32 +364,3 @@ class TripStore:
         return pd.DataFrame(
             {name: column[order] for name, column in zip(self.columns, values, strict=True)}
         )
-
-
-def _forget_rides(records: Records) -> bool:
-    """Clear what unserved requests say about rides that never happened.
-
-    Where such a row ends beside its pickup, that is where the car stood, and not where the rider
-    wanted to go. Returns whether any request is left without a destination.
-    """
-    unserved = records["unserved"]
-    for name in ("duration_s", *_WAITS):
-        records[name][unserved] = np.nan
-    km = km_between(*(records[name] for name in COORDINATES))
-    no_place = np.isnan(km) | is_zero(records["destination_lat"], records["destination_lon"])
-    beside_pickup = (km < _SHORTEST_RIDE_KM) & (records["destination_zone"] == NO_ZONE)
-    unknown = unserved & (no_place | beside_pickup)
-    records["destination_lat"][unknown] = records["destination_lon"][unknown] = np.nan
-    records["destination_zone"][unknown] = NO_ZONE
-    return bool(unknown.any())
-
-
-def new_records(source_rows: Ints) -> Records:
-    """A record for each of these rows of the input, with no places and no durations."""
-    blank = np.zeros(1, RECORD)
-    for name in [*_MEASURES, *_WAITS, "lead_s"]:
-        blank[name] = np.nan
-    blank["origin_zone"] = blank["destination_zone"] = NO_ZONE
-    records = blank.repeat(len(source_rows))
-    records["source_row"] = source_rows
-    return records

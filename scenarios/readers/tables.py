@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from .date_order import DateOrderEvidence
 from .delimited import filled, find_header, is_value, names_for, open_delimited
 from .errors import DataError
 from .files import (
@@ -30,7 +31,7 @@ from .files import (
 from .names import AXES, matching, meaning_of
 from .options import ReadOptions
 from .parquet import open_parquet, plain
-from .times import Clock, DateOrderEvidence
+from .times import Clock
 from .values import (
     Array,
     Flags,
@@ -75,21 +76,21 @@ def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataF
         for i in positions
     ]
     names = table.names
-    if not table.headed and len(columns[0]) > 1 and not is_value(columns[0][0].as_py() or ""):
+    if not table.has_header and len(columns[0]) > 1 and not is_value(columns[0][0].as_py() or ""):
         # The names are numbers but for the corner, as along the top of a square matrix.
         names = [(column[0].as_py() or "").strip() for column in columns]
         columns = [column[1:] for column in columns]
     typed = [typed_column(column, table.decimal) for column in columns]
-    return pd.DataFrame(dict(zip(_distinct(names), typed, strict=True)))
+    return pd.DataFrame(dict(zip(_numbered_repeats(names), typed, strict=True)))
 
 
-def _distinct(names: list[str]) -> list[str]:
+def _numbered_repeats(names: list[str]) -> list[str]:
     repeats = [names[:i].count(name) for i, name in enumerate(names)]
     return [f"{name}.{n}" if n else name for name, n in zip(names, repeats, strict=True)]
 
 
 def typed_column(column: Array, decimal: str) -> Any:
-    """As numbers if all its text is, else as trimmed text."""
+    """The column as numbers if every value is one, else as trimmed text."""
     if not is_text(column):
         return column.to_pandas()
     values = present(column)
@@ -108,9 +109,9 @@ def find_column(table: pd.DataFrame, *patterns: str) -> str | None:
 
 
 def coordinate_columns(table: pd.DataFrame, *, bare: bool = False) -> list[tuple[str, str]]:
-    """The columns of latitude and longitude, then those of y and x, as far as the table has them.
+    """The pairs of columns for latitude and longitude, then for y and x, that the table has.
 
-    A `bare` name says nothing else, as node_lat does and nearest_stop_lat does not.
+    With `bare`, only names that say nothing more count: node_lat, but not nearest_stop_lat.
     """
     found: dict[str, str] = {}
     for name in table.columns[table.notna().any()]:
@@ -161,6 +162,7 @@ def parse_times(column: "pd.Series[Any]", options: ReadOptions | None = None) ->
 
 
 def open_table(source: Source, encoding: str | None = None) -> RawTable:
+    """Open a file in the format that its first bytes show."""
     start = source.first_bytes(512)
     for pattern, problem in _REFUSED.items():
         if re.match(pattern, start):
@@ -229,7 +231,7 @@ def _open_workbook(source: Source) -> MemoryTable:
         str(source),
         "Excel workbook",
         kept=kept,
-        headed=header.names is not None,
+        has_header=header.names is not None,
         assumed=[f"Only the largest sheet, '{title}', is read."] if len(sheets) > 1 else [],
     )
 
@@ -263,7 +265,7 @@ def _open_json(source: Source, encoding: str | None) -> MemoryTable:
 
 
 def _from_object(content: dict[str, Any]) -> pd.DataFrame:
-    """Records under a key, or a value for each column as pandas writes them, or one record."""
+    """A JSON object as a table: a list of records under a key, columns, or a single record."""
     lists = [v for v in content.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
     if lists:
         return pd.json_normalize(max(lists, key=len))

@@ -6,11 +6,24 @@ from itertools import product
 import numpy as np
 
 from .columns import ARRIVAL, BOOKED, SCHEDULED, TIME_ROLES, Column, TableRoles
-from .durations import growing_spans, growth, named_spans, names_a_span
+from .durations import (
+    columns_growing_with_length,
+    duration_columns,
+    is_named_a_duration,
+    length_correlation,
+)
 from .errors import DataError
 from .names import UNITS_S
 from .plane import Floats
-from .time_columns import DROPOFF, PICKUP, REQUEST, TimeField, first_gaps_s, time_field, unreadable
+from .time_columns import (
+    DROPOFF,
+    PICKUP,
+    REQUEST,
+    TimeField,
+    first_gaps_s,
+    time_field,
+    unreadable_time_error,
+)
 from .times import SECOND, Clock, micros
 from .values import to_seconds
 
@@ -21,41 +34,43 @@ _FASTEST_USUAL_KMH = 100
 # Times that lie closer record the same event.
 _SAME_S = 60
 
-ARRIVES = r"arriv|reach|scene|ankunft|llegada|chegada|到达"
-OF_THE_DRIVER = r"driver|cab|taxi|vehicle|fahrer|conductor|motorista|chauffeur|司机"
-_A_RATE = "per(h|min|s)|(trips|vehs?)h$"
-_PLAINEST = {REQUEST: "request", PICKUP: "pick|board|上车", DROPOFF: "drop|alight|下车"}
+ARRIVAL_WORDS = r"arriv|reach|scene|ankunft|llegada|chegada|到达"
+DRIVER_WORDS = r"driver|cab|taxi|vehicle|fahrer|conductor|motorista|chauffeur|司机"
+_RATE_WORDS = "per(h|min|s)|(trips|vehs?)h$"
+_CLEAREST_WORDS = {REQUEST: "request", PICKUP: "pick|board|上车", DROPOFF: "drop|alight|下车"}
 
 
 def choose_times(table: TableRoles, *, rides: bool) -> dict[str, TimeField]:
-    """The field of each time that the table has; at least the request or the pickup.
+    """The request, pickup and drop-off, as far as the table has them.
 
-    Only `rides`, rows with two ends, have a sequence of events for the values to show.
+    There is always a request or a pickup. `rides` says that rows have two ends; only then can the
+    order of the times and their gaps decide where names do not.
     """
-    _by_names(table)
+    _choose_by_names(table)
     for role in (SCHEDULED, BOOKED):
         # With no other start, the time that the user named is the request.
         if table.has(role) and not table.has(REQUEST, PICKUP):
             table.roles[REQUEST] = table.roles.pop(role)
     if not table.has(REQUEST, PICKUP):
-        _by_values(table)
+        _choose_by_values(table)
     if not table.has(REQUEST, PICKUP):
-        _refuse(table)
+        _raise_no_time(table)
     _check_request(table)
     _check_dropoff(table)
     if rides:
-        _request_by_order(table)
-        _ride_by_gaps(table)
+        _choose_request_by_order(table)
+        _choose_ride_by_gaps(table)
     roles = [role for role in TIME_ROLES.values() if role in table.roles]
     return {role: time_field(table, role, table.roles[role]) for role in roles}
 
 
 def _gaps_s(table: TableRoles, first: Column, second: Column) -> Floats:
+    """The seconds from one column to another, in the first rows."""
     quiet = table.without_notes()
     return first_gaps_s(table, *(time_field(quiet, DROPOFF, column) for column in (first, second)))
 
 
-def _usual_gap_s(table: TableRoles, first: Column, second: Column) -> float:
+def _median_gap_s(table: TableRoles, first: Column, second: Column) -> float:
     return _median(_gaps_s(table, first, second))
 
 
@@ -69,56 +84,66 @@ def _start(table: TableRoles) -> Column:
 
 
 def _is_time(column: Column) -> bool:
-    if column.says("other", "id", "lat", "lon", "zone") or names_a_span(column):
+    """Whether the name and the values are those of a point in time."""
+    if column.name_means("other", "id", "lat", "lon", "zone") or is_named_a_duration(column):
         return False
-    if column.blank:
-        return column.says("time") and column.side is not None
-    if column.spelling in ("date", "clock"):
+    if column.is_empty:
+        return column.name_means("time") and column.side is not None
+    if column.time_format in ("date", "clock"):
         return True
-    if column.spelling == "elapsed":
-        units = column.says(*UNITS_S) and not column.named(_A_RATE)
-        return column.says("time") or (units and (column.side is not None or column.says("hour")))
-    plausible = _is_recent(column) or column.spelling == "serial"
+    if column.time_format == "elapsed":
+        units = column.name_means(*UNITS_S) and not column.name_matches(_RATE_WORDS)
+        return column.name_means("time") or (
+            units and (column.side is not None or column.name_means("hour"))
+        )
+    plausible = _is_recent_unix_time(column) or column.time_format == "serial"
     sided = column.side is not None and column.meaning.kinds <= {"plan", "hour"} and plausible
-    return column.spelling is not None and (column.says("time", "date") or sided)
+    return column.time_format is not None and (column.name_means("time", "date") or sided)
 
 
-def _is_recent(column: Column) -> bool:
+def _is_recent_unix_time(column: Column) -> bool:
     """Whether a column of numbers could be Unix times of the age of GPS."""
-    return column.spelling == "unix" and any(
-        9e8 < column.middle / scale < 2.3e9 for scale in (1, 1e3, 1e6, 1e9)
+    return column.time_format == "unix" and any(
+        9e8 < column.median / scale < 2.3e9 for scale in (1, 1e3, 1e6, 1e9)
     )
 
 
-def _on_steps(column: Column, step_s: int) -> bool:
-    if column.blank or column.spelling == "elapsed":
+def _is_rounded_to(column: Column, step_s: int) -> bool:
+    if column.is_empty or column.time_format == "elapsed":
         return False
-    times = Clock(decimal=column.decimal).read(column.values[:200], column.spelling).local
+    times = Clock(decimal=column.decimal).read(column.values[:200], column.time_format).local
     return bool((micros(times[~np.isnat(times)]) % (step_s * SECOND) == 0).all())
 
 
 def _rank(column: Column) -> tuple[int, ...]:
-    # What happened before what was planned, and the pickup before the driver's arrival at it.
-    other = column.says("plan"), column.side == "origin" and column.named(ARRIVES)
+    """A sort key. The column that is likeliest to be the real time of its event comes first."""
+    # An actual time beats a planned one, and the pickup beats the driver's arrival there.
+    other = (
+        column.name_means("plan"),
+        column.side == "origin" and column.name_matches(ARRIVAL_WORDS),
+    )
     # A full time first, then a time of day, then a bare date or number.
-    bare_date = column.dates_only and not column.says("time")
-    finer = column.says("minute", "second") and not column.says("time")
-    form = column.spelling == "elapsed", bare_date, finer
+    bare_date = column.dates_only and not column.name_means("time")
+    finer = column.name_means("minute", "second") and not column.name_means("time")
+    form = column.time_format == "elapsed", bare_date, finer
     utc = "utc" in column.name.lower()
-    return column.blank, *other, *form, column.says("taxi"), utc, column.meaning.doubt
+    return column.is_empty, *other, *form, column.name_means("taxi"), utc, column.meaning.doubt
 
 
-def _best(role: str, columns: list[Column]) -> list[Column]:
-    """Those that neither their names nor their precision set apart. Plans are in whole minutes."""
+def _best_ranked(role: str, columns: list[Column]) -> list[Column]:
+    """The columns that tie for the best rank. A time with seconds beats one in whole minutes."""
     if len(columns) < 2:
         return columns
-    ranks = {c: (*_rank(c), not c.named(_PLAINEST[role]), _on_steps(c, 60)) for c in columns}
+    ranks = {
+        c: (*_rank(c), not c.name_matches(_CLEAREST_WORDS[role]), _is_rounded_to(c, 60))
+        for c in columns
+    }
     return [column for column in columns if ranks[column] == min(ranks.values())]
 
 
-def _differ(table: TableRoles, first: Column, second: Column) -> bool:
-    """Whether they are two events, and not one on two clocks."""
-    if first.blank or "elapsed" in (first.spelling, second.spelling):
+def _are_different_events(table: TableRoles, first: Column, second: Column) -> bool:
+    """Whether two columns record different events, and not one event in two time zones."""
+    if first.is_empty or "elapsed" in (first.time_format, second.time_format):
         return False
     gaps_s = _gaps_s(table, first, second)
     usual_s = _median(np.abs(gaps_s))
@@ -127,53 +152,66 @@ def _differ(table: TableRoles, first: Column, second: Column) -> bool:
     )
 
 
-def _by_names(table: TableRoles) -> None:
-    times = sorted(filter(_is_time, table.free()), key=_rank)
-    if any(column.spelling in ("clock", "elapsed") for column in times):
-        full = any(c.spelling in ("date", "unix", "serial") and not c.dates_only for c in times)
-        # Beside full times, numbers are derived ones; beside times of day, dates are their days.
-        times = [c for c in times if not (c.spelling == "elapsed" if full else c.dates_only)]
-    unsided = [c for c in times if c.side is None and c.says("time", "date", "hour")]
-    if REQUEST in table.given or not any(c.side == "origin" and not c.blank for c in times):
-        times = [column for column in times if not column.blank]
+def _choose_by_names(table: TableRoles) -> None:
+    """Give each role the column whose name speaks of that event."""
+    times = sorted(filter(_is_time, table.unassigned()), key=_rank)
+    if any(column.time_format in ("clock", "elapsed") for column in times):
+        full = any(c.time_format in ("date", "unix", "serial") and not c.dates_only for c in times)
+        # Next to a full timestamp, a number such as an hour is derived from it. Next to a time of
+        # day, a date is the other half of that time. Neither is an event of its own.
+        if full:
+            times = [column for column in times if column.time_format != "elapsed"]
+        else:
+            times = [column for column in times if not column.dates_only]
+    without_side = [c for c in times if c.side is None and c.name_means("time", "date", "hour")]
+    if REQUEST in table.given or not any(c.side == "origin" and not c.is_empty for c in times):
+        times = [column for column in times if not column.is_empty]
     found = {
         role: [column for column in times if column.side == side and role not in table.given]
         for side, role in TIME_ROLES.items()
     }
-    pickups = _best(PICKUP, found[PICKUP])
+    pickups = _best_ranked(PICKUP, found[PICKUP])
     if pickup := table.roles.get(PICKUP) or next(iter(pickups), None):
         # An "arrival" before the pickup is the driver's, and a plan is no end of a real ride.
         found[DROPOFF] = [
             column
             for column in found[DROPOFF]
-            if not (column.meaning.doubt and _usual_gap_s(table, pickup, column) < 0)
-            and column.says("plan") <= pickup.says("plan")
+            if not (column.meaning.doubt and _median_gap_s(table, pickup, column) < 0)
+            and (pickup.name_means("plan") or not column.name_means("plan"))
         ]
-    table.offer(REQUEST, _first_requests(table, found[REQUEST], pickup))
-    _choose_ride(table, pickups, _best(DROPOFF, found[DROPOFF]))
+    table.assign_first(REQUEST, _request_candidates(table, found[REQUEST], pickup))
+    _choose_ride(table, pickups, _best_ranked(DROPOFF, found[DROPOFF]))
     if not table.has(REQUEST, PICKUP):
-        table.offer(REQUEST, unsided)
+        table.assign_first(REQUEST, without_side)
         first = table.roles.get(REQUEST)
         if first and first.meaning.number is not None:
-            table.offer(DROPOFF, [c for c in unsided if c.meaning.number is not None], guessed=True)
+            table.assign_first(
+                DROPOFF, [c for c in without_side if c.meaning.number is not None], guessed=True
+            )
 
 
-def _first_requests(table: TableRoles, found: list[Column], pickup: Column | None) -> list[Column]:
-    """Of the best names among those that come shortly before the pickup, the earliest first."""
+def _request_candidates(
+    table: TableRoles, found: list[Column], pickup: Column | None
+) -> list[Column]:
+    """The best-named requests, earliest first. Those shortly before the pickup are preferred."""
     if len(found) < 2:
         return found
     near = [
-        c for c in found if pickup and 0 <= _usual_gap_s(table, c, pickup) <= _LONGEST_USUAL_WAIT_S
+        c for c in found if pickup and 0 <= _median_gap_s(table, c, pickup) <= _LONGEST_USUAL_WAIT_S
     ]
-    first, *others = _best(REQUEST, near or found)
-    earlier = [c for c in others if _differ(table, first, c) and _usual_gap_s(table, first, c) < 0]
-    return [*sorted(earlier, key=lambda column: _usual_gap_s(table, first, column)), first]
+    first, *others = _best_ranked(REQUEST, near or found)
+    earlier = [
+        c
+        for c in others
+        if _are_different_events(table, first, c) and _median_gap_s(table, first, c) < 0
+    ]
+    return [*sorted(earlier, key=lambda column: _median_gap_s(table, first, column)), first]
 
 
 def _choose_ride(table: TableRoles, pickups: list[Column], dropoffs: list[Column]) -> None:
-    """Among names that are equally good, only a recorded duration can decide."""
+    """Assign the pickup and the drop-off. A recorded duration decides between equal names."""
     rivals = {
-        role: columns[:1] + [c for c in columns[1:] if _differ(table, columns[0], c)]
+        role: columns[:1] + [c for c in columns[1:] if _are_different_events(table, columns[0], c)]
         for role, columns in ((PICKUP, pickups), (DROPOFF, dropoffs))
     }
     if any(len(columns) > 1 for columns in rivals.values()):
@@ -183,19 +221,20 @@ def _choose_ride(table: TableRoles, pickups: list[Column], dropoffs: list[Column
             rivals = {PICKUP: [fitting[0][0]], DROPOFF: [fitting[0][1]]}
     for role, columns in rivals.items():
         if len(columns) > 1:
-            raise _two_times(table, role, *columns[:2])
-        table.offer(role, columns)
+            raise _ambiguous_time_error(table, role, *columns[:2])
+        table.assign_first(role, columns)
 
 
 def _fits_duration(table: TableRoles, pickup: Column, dropoff: Column) -> bool:
+    """Whether a duration column, in seconds or minutes, equals the gap between these two."""
     gaps_s = _gaps_s(table, pickup, dropoff)
     return any(
         _median(np.abs(to_seconds(span.head, unit_s, span.decimal) - gaps_s)) < _SAME_S
-        for span, unit_s in product(named_spans(table), (1.0, 60.0))
+        for span, unit_s in product(duration_columns(table), (1.0, 60.0))
     )
 
 
-def _two_times(table: TableRoles, role: str, first: Column, second: Column) -> DataError:
+def _ambiguous_time_error(table: TableRoles, role: str, first: Column, second: Column) -> DataError:
     event = "pickup" if role == PICKUP else "drop-off"
     # A pickup that the user names alone is also the request.
     request = table.roles.get(REQUEST) if role == PICKUP else None
@@ -205,49 +244,64 @@ def _two_times(table: TableRoles, role: str, first: Column, second: Column) -> D
         else f"{role}={c.name}"
         for c in (first, second)
     )
-    return table.two_readings(f"'{first.name}' or '{second.name}' may be the {event}", *readings)
+    return table.ambiguity_error(f"'{first.name}' or '{second.name}' may be the {event}", *readings)
 
 
-def _by_values(table: TableRoles) -> None:
+def _choose_by_values(table: TableRoles) -> None:
+    """Where no name gives a start, take the first column that holds times."""
     if (only := table.roles.get(DROPOFF)) and re.search("(?i)arriv", only.name):
         # In queueing, a customer's arrival is the request.
-        table.offer(REQUEST, [table.roles.pop(DROPOFF)], guessed=True)
+        table.assign_first(REQUEST, [table.roles.pop(DROPOFF)], guessed=True)
         return
-    free = sorted(table.free(), key=lambda column: column.position)
-    free = [column for column in free if column.side != "destination" and not column.says("id")]
+    free = sorted(table.unassigned(), key=lambda column: column.position)
+    free = [
+        column for column in free if column.side != "destination" and not column.name_means("id")
+    ]
     if table.has(DROPOFF):
-        free = [column for column in free if not column.says("other")]
-    dated = [c for c in free if c.spelling == "date" and not c.dates_only]
-    clocks = [c for c in free if c.spelling == "clock" and not c.says("duration")]
-    found = dated or clocks or [column for column in free if _is_recent(column)]
-    table.offer(REQUEST, found, guessed=True)
+        free = [column for column in free if not column.name_means("other")]
+    dated = [c for c in free if c.time_format == "date" and not c.dates_only]
+    clocks = [c for c in free if c.time_format == "clock" and not c.name_means("duration")]
+    found = dated or clocks or [column for column in free if _is_recent_unix_time(column)]
+    table.assign_first(REQUEST, found, guessed=True)
     if not found:
         # Simulators count seconds under bare names.
-        counted = [column for column in table.free() if column.spelling == "elapsed"]
-        table.offer(PICKUP, [c for c in counted if c.named("^(begin|start|depart(ure)?)$")])
-        table.offer(DROPOFF, [c for c in counted if c.named("^(end|arrival)$")])
-    if len(found) == 2 and not found[1].says("other"):
-        gap_s = _usual_gap_s(table, *found)
-        table.offer(DROPOFF, found[1:] if 0 < gap_s < _LONGEST_USUAL_RIDE_S else [], guessed=True)
+        counted = [column for column in table.unassigned() if column.time_format == "elapsed"]
+        table.assign_first(
+            PICKUP, [c for c in counted if c.name_matches("^(begin|start|depart(ure)?)$")]
+        )
+        table.assign_first(DROPOFF, [c for c in counted if c.name_matches("^(end|arrival)$")])
+    if len(found) == 2 and not found[1].name_means("other"):
+        gap_s = _median_gap_s(table, *found)
+        table.assign_first(
+            DROPOFF, found[1:] if 0 < gap_s < _LONGEST_USUAL_RIDE_S else [], guessed=True
+        )
 
 
-def _refuse(table: TableRoles) -> None:
-    for column in table.free():
-        timed = column.says("time", "date") and column.side != "destination"
-        if timed and not column.blank and not names_a_span(column) and not column.says("other"):
-            raise unreadable(table, column)
-    empty = [c.name for c in table.columns if c.blank and _is_time(c) and c.side != "destination"]
+def _raise_no_time(table: TableRoles) -> None:
+    for column in table.unassigned():
+        timed = column.name_means("time", "date") and column.side != "destination"
+        if (
+            timed
+            and not column.is_empty
+            and not is_named_a_duration(column)
+            and not column.name_means("other")
+        ):
+            raise unreadable_time_error(table, column)
+    empty = [
+        c.name for c in table.columns if c.is_empty and _is_time(c) and c.side != "destination"
+    ]
     why = f" ('{empty[0]}' is empty in the first rows)" if empty else ""
-    raise table.lacks(f"the time of the request or pickup{why}", "requested_at=NAME")
+    raise table.missing_column_error(f"the time of the request or pickup{why}", "requested_at=NAME")
 
 
 def _check_request(table: TableRoles) -> None:
+    """Drop a request that comes after the pickup, or hours before it."""
     if REQUEST in table.roles and PICKUP in table.roles and REQUEST not in table.given:
-        wait_s = _usual_gap_s(table, table.roles[REQUEST], table.roles[PICKUP])
+        wait_s = _median_gap_s(table, table.roles[REQUEST], table.roles[PICKUP])
         if PICKUP in table.given or wait_s < 0 or wait_s > _LONGEST_USUAL_WAIT_S:
             name = table.roles.pop(REQUEST).name
             table.notes.append(request_replaced(table.roles[PICKUP].name, name))
-    if _start(table).says("plan") and table.given.isdisjoint((REQUEST, PICKUP)):
+    if _start(table).name_means("plan") and table.given.isdisjoint((REQUEST, PICKUP)):
         table.notes.append(f"'{_start(table).name}' is a planned time; no actual one was found.")
 
 
@@ -257,26 +311,37 @@ def request_replaced(pickup: str, request: str) -> str:
 
 
 def _check_dropoff(table: TableRoles) -> None:
-    """A vague name, such as arrival, may be the driver's arrival at the rider."""
+    """Drop a vaguely named drop-off, such as "arrival", that is the driver reaching the rider."""
     column, start = table.roles.get(DROPOFF), _start(table)
     if column is None or DROPOFF in table.given or not column.meaning.doubt:
         return
     gaps_s = _gaps_s(table, start, column)
     fast = table.km > gaps_s / 3600 * _FASTEST_USUAL_KMH if len(table.km) else np.zeros(1)
     too_soon, arrival = bool(fast.mean() > 0.5), False
-    if start.side == "request" and column.named(ARRIVES) and not column.named("dest|drop|ziel"):
-        arrival, grows = too_soon or column.named(OF_THE_DRIVER), growth(gaps_s, table.lengths)
-        if not too_soon and (grows > 0 if arrival else grows == 0):
-            raise table.two_readings(
+    if (
+        start.side == "request"
+        and column.name_matches(ARRIVAL_WORDS)
+        and not column.name_matches("dest|drop|ziel")
+    ):
+        arrival = too_soon or column.name_matches(DRIVER_WORDS)
+        correlation = length_correlation(gaps_s, table.lengths)
+        # Rides grow with the length of the trip, and waits do not.
+        contradicts_name = correlation > 0 if arrival else correlation == 0
+        if not too_soon and contradicts_name:
+            raise table.ambiguity_error(
                 f"'{column.name}' may be the drop-off or the driver's arrival at the rider",
                 *(f"{role}={column.name}" for role in (DROPOFF, ARRIVAL)),
             )
-    elif column.named(ARRIVES) and growth(gaps_s, table.lengths) == 0 and growing_spans(table):
+    elif (
+        column.name_matches(ARRIVAL_WORDS)
+        and length_correlation(gaps_s, table.lengths) == 0
+        and columns_growing_with_length(table)
+    ):
         too_soon = True
     if arrival or too_soon or _median(gaps_s) < 0:
         del table.roles[DROPOFF]
     if arrival:
-        table.offer(ARRIVAL, [column])
+        table.assign_first(ARRIVAL, [column])
         table.notes.append(
             f"'{column.name}' is the driver's arrival at the rider, not the drop-off."
         )
@@ -284,30 +349,29 @@ def _check_dropoff(table: TableRoles) -> None:
         table.notes.append(f"'{column.name}' is ignored: it comes too soon to be the drop-off.")
 
 
-def _events(table: TableRoles) -> list[Column]:
-    """Times whose names say nothing, and that are no copy or bin of the start."""
+def _unnamed_events(table: TableRoles) -> list[Column]:
+    """The time columns whose names give no event, less copies or roundings of the start."""
     start = _start(table)
-    free = [
-        c
-        for c in table.free()
-        if c.side is None and not (c.blank or c.dates_only or c.says("plan"))
-    ]
-    free = [
-        c
-        for c in free
-        if (_is_time(c) or (_is_recent(c) and c.name.isdigit())) and not c.named(ARRIVES)
-    ]
-    return [
-        c for c in free if _differ(table, start, c) and _on_steps(c, 300) <= _on_steps(start, 300)
-    ]
+
+    def is_event(column: Column) -> bool:
+        if column.side or column.is_empty or column.dates_only or column.name_means("plan"):
+            return False
+        holds_times = _is_time(column) or (_is_recent_unix_time(column) and column.name.isdigit())
+        if not holds_times or column.name_matches(ARRIVAL_WORDS):
+            return False
+        is_time_bin = _is_rounded_to(column, 300) and not _is_rounded_to(start, 300)
+        return _are_different_events(table, start, column) and not is_time_bin
+
+    return list(filter(is_event, table.unassigned()))
 
 
 def _follows(table: TableRoles, first: Column, second: Column, longest_s: float) -> bool:
+    """Whether the second time comes after the first in most rows, within `longest_s`."""
     gaps_s = _gaps_s(table, first, second)
     return 0 < _median(gaps_s) <= longest_s and bool((gaps_s < 0).mean() < 0.1)
 
 
-def _request_by_order(table: TableRoles) -> None:
+def _choose_request_by_order(table: TableRoles) -> None:
     """Where no name says so, the request is what happens first."""
     start = _start(table)
     if (
@@ -315,34 +379,39 @@ def _request_by_order(table: TableRoles) -> None:
         or table.roles.get(REQUEST, start).side == "request"
     ):
         return
-    earlier = [c for c in _events(table) if _follows(table, c, start, _LONGEST_USUAL_WAIT_S)]
-    earlier.sort(key=lambda column: _usual_gap_s(table, start, column))
+    earlier = [
+        c for c in _unnamed_events(table) if _follows(table, c, start, _LONGEST_USUAL_WAIT_S)
+    ]
+    earlier.sort(key=lambda column: _median_gap_s(table, start, column))
     for other in earlier[1:2]:
-        if _differ(table, earlier[0], other) and not _follows(table, earlier[0], other, np.inf):
+        if _are_different_events(table, earlier[0], other) and not _follows(
+            table, earlier[0], other, np.inf
+        ):
             doubt = f"'{earlier[0].name}' or '{other.name}' may be the request"
-            raise table.two_readings(doubt, *(f"{REQUEST}={c.name}" for c in earlier[:2]))
+            raise table.ambiguity_error(doubt, *(f"{REQUEST}={c.name}" for c in earlier[:2]))
     if earlier:
         table.roles.pop(REQUEST, None)
-        table.offer(REQUEST, earlier, guessed=True)
+        table.assign_first(REQUEST, earlier, guessed=True)
 
 
-def _ride_by_gaps(table: TableRoles) -> None:
+def _choose_ride_by_gaps(table: TableRoles) -> None:
     """Where no name says so, the ride is the span that grows most with the trip's length."""
     start, end = _start(table), table.roles.get(DROPOFF)
     open_start, open_end = (not table.has(r) and r not in table.given for r in (PICKUP, DROPOFF))
     if not (open_start or open_end):
         return
-    later = [c for c in _events(table) if _follows(table, start, c, _LONGEST_USUAL_RIDE_S)]
-    firsts, lasts = [start, *(later if open_start else [])], later if open_end else [end]
-    rides = [
-        (a, b) for a, b in product(firsts, lasts) if later and b and _follows(table, a, b, np.inf)
-    ]
-    grows = {ride: growth(_gaps_s(table, *ride), table.lengths) for ride in rides}
-    if likely := [ride for ride in rides if grows[ride] > 0]:
-        first, last = max(likely, key=lambda ride: grows[ride])
-        table.offer(PICKUP, [first], guessed=True)
-        table.offer(DROPOFF, [last], guessed=True)
+    later = [c for c in _unnamed_events(table) if _follows(table, start, c, _LONGEST_USUAL_RIDE_S)]
+    if not later:
+        return
+    firsts = [start, *later] if open_start else [start]
+    lasts = later if open_end else [end]
+    rides = [(a, b) for a, b in product(firsts, lasts) if b and _follows(table, a, b, np.inf)]
+    correlation = {ride: length_correlation(_gaps_s(table, *ride), table.lengths) for ride in rides}
+    if likely := [ride for ride in rides if correlation[ride] > 0]:
+        first, last = max(likely, key=lambda ride: correlation[ride])
+        table.assign_first(PICKUP, [first], guessed=True)
+        table.assign_first(DROPOFF, [last], guessed=True)
     elif len(rides) > 1 and start.side is None and REQUEST not in table.given:
         if end:
-            raise _two_times(table, PICKUP, rides[0][0], rides[-1][0])
-        raise _two_times(table, DROPOFF, *later[:2])
+            raise _ambiguous_time_error(table, PICKUP, rides[0][0], rides[-1][0])
+        raise _ambiguous_time_error(table, DROPOFF, *later[:2])

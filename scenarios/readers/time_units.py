@@ -14,7 +14,7 @@ _LAST_HHMM = 2400
 def could_be_minutes(time: TimeField) -> bool:
     """Whether the column has no known unit, and its first rows fit within a day of minutes."""
     column = time.column
-    is_bare = column.spelling == "elapsed" and column.meaning.unit_s is None
+    is_bare = column.time_format == "elapsed" and column.meaning.unit_s is None
     return is_bare and column.numbers.max() <= (_LAST_HHMM if time.packed else _DAY_MIN)
 
 

@@ -1,7 +1,6 @@
 """Dates and times of any spelling as the city's local clock."""
 
 import datetime as dt
-from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -12,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..notes import WarningNote
 from .errors import DataError
 from .plane import Floats
 from .values import (
@@ -31,7 +29,8 @@ from .values import (
 )
 
 Instants = NDArray[np.datetime64]
-Spelling = Literal["date", "clock", "unix", "serial", "elapsed"]
+TimeFormat = Literal["date", "clock", "unix", "serial", "elapsed"]
+"""A written date; a time of day; Unix time; a spreadsheet's days; a number since midnight."""
 
 SECOND, HOUR, DAY = 10**6, 3600 * 10**6, 86_400 * 10**6
 """In microseconds, the unit of stored times."""
@@ -71,13 +70,11 @@ _REWRITES = [
     (r"[: ]+$", ""),
 ]
 
-_ORDERS = {"dmy": "day first", "mdy": "month first"}
-# A few slips of the pen do not make a file's order doubtful.
-_MOST_SLIPS = 0.02
-
 
 @dataclass(frozen=True)
 class Times:
+    """Times on the city's clock, each with its offset from UTC where that is known."""
+
     local: Instants
     offset_s: Floats
     """From UTC; NaN where it is not known."""
@@ -91,7 +88,7 @@ class Times:
         """These times, missing in the other rows."""
         return Times(np.where(kept, self.local, NAT), self.offset_s)
 
-    def otherwise(self, other: "Times") -> "Times":
+    def filled_from(self, other: "Times") -> "Times":
         """These times, and the other's where they are missing."""
         missing = np.isnat(self.local)
         return Times(
@@ -105,6 +102,7 @@ class Times:
 
 
 def micros(times: Instants) -> Ints:
+    """Microseconds since 1970."""
     return times.astype("M8[us]").view(np.int64)
 
 
@@ -116,8 +114,8 @@ def time_zone(name: str) -> dt.tzinfo:
     return dt.UTC if name.upper() in ("UTC", "Z") else ZoneInfo(name)
 
 
-def find_spelling(sample: Array, decimal: str = ".") -> Spelling | None:
-    """How most of these values would be times, if they can be."""
+def find_time_format(sample: Array, decimal: str = ".") -> TimeFormat | None:
+    """The format in which most of these values are times, or None."""
     sample = present(sample)
     if len(sample) == 0 or pa.types.is_boolean(sample.type) or pa.types.is_duration(sample.type):
         return None
@@ -160,21 +158,21 @@ class Clock:
     date_order: str = "dmy"
     decimal: str = "."
 
-    def read(self, array: Array, spelling: Spelling | None) -> Times:
-        """With no `spelling`, as of a column that begins empty, these values decide it."""
-        spelling = spelling or find_spelling(present(array)[:500], self.decimal) or "date"
-        times = self._as_written(array, spelling)
+    def read(self, array: Array, time_format: TimeFormat | None) -> Times:
+        """The values as times. With no `time_format`, the values themselves decide it."""
+        time_format = time_format or find_time_format(present(array)[:500], self.decimal) or "date"
+        times = self._as_written(array, time_format)
         local = np.where((times.local > _EARLIEST) & (times.local < _LATEST), times.local, NAT)
         return self.localised(Times(local, times.offset_s))
 
-    def _as_written(self, array: Array, spelling: Spelling) -> Times:
+    def _as_written(self, array: Array, time_format: TimeFormat) -> Times:
         if pa.types.is_timestamp(array.type):
             return _from_timestamps(array)
-        if spelling == "clock":
+        if time_format == "clock":
             array = pc.binary_join_element_wise(NO_DATE, normalised(array), " ")
-        if spelling in ("date", "clock"):
+        if time_format in ("date", "clock"):
             return _from_text(array if is_text(array) else _digits(array), self.date_order)
-        return _from_numbers(to_numbers(array, self.decimal), spelling)
+        return _from_numbers(to_numbers(array, self.decimal), time_format)
 
     def localised(self, times: Times) -> Times:
         """Times with an offset move to the time zone; the others are taken to be in it."""
@@ -226,18 +224,18 @@ def _from_text(text: Array, order: str) -> Times:
     return Times(written.in_order(order)[rows], written.offset_s[rows])
 
 
-def _from_numbers(numbers: Floats, spelling: Spelling) -> Times:
-    if spelling == "unix":
+def _from_numbers(numbers: Floats, time_format: TimeFormat) -> Times:
+    if time_format == "unix":
         # Seconds, milliseconds, microseconds or nanoseconds: only one gives a year near ours.
         size = np.digitize(np.nan_to_num(numbers), [1e11, 1e14, 1e17])
         micros = np.where(numbers > 0, numbers * np.array([1e6, 1e3, 1, 1e-3])[size], np.nan)
-    elif spelling == "serial":
+    elif time_format == "serial":
         micros = np.rint((numbers - _SERIAL_OF_1970) * 86_400) * 1e6
     else:
         micros = numbers * 1e6 + np.datetime64(NO_DATE, "us").astype(int)
     valid = np.abs(micros) < 1e17
     local = np.where(valid, np.rint(np.where(valid, micros, 0)).astype(int).astype("M8[us]"), NAT)
-    return Times(local, np.zeros(len(local))) if spelling == "unix" else naive(local)
+    return Times(local, np.zeros(len(local))) if time_format == "unix" else naive(local)
 
 
 @dataclass(frozen=True)
@@ -250,7 +248,7 @@ class WrittenTimes:
     year_first: Flags
     month_first: Flags
     """Both are set only where the spelling shows it."""
-    open_order: Flags
+    order_unknown: Flags
     """Where the spelling does not show the order, as in 01/02/2024."""
     clock_s: Floats
     """NaN where there is only a date."""
@@ -261,8 +259,8 @@ class WrittenTimes:
 
     def in_order(self, order: str) -> np.ndarray:
         """The clock times as written, NaT where there is no such date."""
-        year_first = self.year_first | (self.open_order & (order == "ymd") & (self.third < 100))
-        month_first = self.month_first | (self.open_order & (order == "mdy"))
+        year_first = self.year_first | (self.order_unknown & (order == "ymd") & (self.third < 100))
+        month_first = self.month_first | (self.order_unknown & (order == "mdy"))
         year = np.where(year_first, self.first, self.third)
         year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
         month = np.where(month_first, self.first, self.second)
@@ -276,6 +274,7 @@ class WrittenTimes:
 
 
 def split_times(array: Array) -> WrittenTimes:
+    """Cut written dates and times into their parts."""
     text = _rewritten(normalised(array))
     part = groups(text, _PATTERN)
     first, second = _number_or_month(part["a"]), _number_or_month(part["b"])
@@ -287,7 +286,7 @@ def split_times(array: Array) -> WrittenTimes:
         third=floats(part["c"]),
         year_first=year_first,
         month_first=month_first,
-        open_order=matches(part["a"], r"^\d\d?$") & matches(part["b"], r"^\d"),
+        order_unknown=matches(part["a"], r"^\d\d?$") & matches(part["b"], r"^\d"),
         clock_s=clock_s,
         offset_s=_offset_seconds(part),
         dotted=matches(part["mark"], r"\."),
@@ -297,13 +296,13 @@ def split_times(array: Array) -> WrittenTimes:
 
 
 def _rewritten(text: Array) -> Array:
-    odd = ~matches(text, _PATTERN)
-    if not odd.any():
+    unmatched = ~matches(text, _PATTERN)
+    if not unmatched.any():
         return text
-    changed = text.filter(odd)
+    changed = text.filter(unmatched)
     for pattern, replacement in _REWRITES:
         changed = pc.replace_substring_regex(changed, pattern, replacement)
-    return pc.replace_with_mask(text, pa.array(odd), changed)
+    return pc.replace_with_mask(text, pa.array(unmatched), changed)
 
 
 def _number_or_month(text: Array) -> Floats:
@@ -331,88 +330,3 @@ def _offset_seconds(part: dict[str, Array]) -> Floats:
     seconds = floats(offset["hours"]) * 3600 + floats(offset["minutes"].fill_null("0")) * 60
     seconds = np.where(matches(offset["sign"], "-"), -seconds, seconds)
     return np.where(np.isnan(seconds) & matches(part["zone"], "^(z|utc|gmt)$"), 0, seconds)
-
-
-class DateOrderEvidence:
-    """What the dates seen so far say about the order of day and month."""
-
-    def __init__(self) -> None:
-        self.example: str | None = None
-        """A date that the order matters for."""
-        self.concerned = False
-        """Whether any date leaves the order open, be it one such as 01/01/2024."""
-        self.votes: Counter[str] = Counter()
-        self._hours: dict[str, set[int]] = {order: set() for order in _ORDERS}
-        self._habit: str | None = None
-        self._year_may_lead = False
-
-    def add(self, array: Array) -> None:
-        if not is_text(array):
-            return
-        text = pc.unique(array)
-        text = text.filter(matches(normalised(text), r"(^|\s)\d\d?[-/.] ?\d\d?[-/.]"))
-        written = split_times(text)
-        self.concerned |= bool(written.open_order.any())
-        doubtful = written.open_order & (written.first != written.second)
-        read = {order: written.in_order(order) for order in _ORDERS}
-        valid = {order: doubtful & ~np.isnat(times) for order, times in read.items()}
-        for order, other in (("dmy", "mdy"), ("mdy", "dmy")):
-            self.votes[order] += int((valid[order] & ~valid[other]).sum())
-            hours = read[order][~np.isnat(read[order]) & ~np.isnan(written.clock_s)]
-            self._hours[order].update(np.unique(hours.astype("M8[h]").astype(int)).tolist())
-        short = written.open_order & written.dashed & (written.third < 100)
-        self._year_may_lead |= bool(short.any())
-        shown = valid["dmy"] | valid["mdy"] | short
-        if self.example is None and shown.any():
-            row = int(shown.argmax())
-            self.example = text[row].as_py().strip()
-            dotted, twelve_hour = written.dotted[row], written.twelve_hour[row]
-            self._habit = "dmy" if dotted else "mdy" if twelve_hour else None
-
-    def merge(self, other: "DateOrderEvidence") -> None:
-        """Add what another file with no proof of its own shows."""
-        self.example, self._habit = self.example or other.example, self._habit or other._habit
-        for order, hours in other._hours.items():
-            self._hours[order] |= hours
-
-    def proven(self, source: str) -> str | None:
-        """The order without which some dates would not exist."""
-        if self._year_may_lead:
-            raise DataError(
-                f"{source}: in '{self.example}' the year may come first or last. "
-                "Set --date-order to ymd, dmy or mdy."
-            )
-        total = self.votes.total()
-        if total == 0:
-            return None
-        order, count = self.votes.most_common(1)[0]
-        if total - count > _MOST_SLIPS * total:
-            raise DataError(
-                f"{source} has dates with the day first and dates with the month first. Correct "
-                "the file, or set --date-order to dmy or mdy to keep the dates that fit."
-            )
-        return order
-
-    def likely(self, source: str, assumed: list[str]) -> str:
-        """The order that the times or the spelling point to, where no date proves one."""
-        midnights = {
-            order: sum(hour % 24 == 0 and hour - 1 in hours for hour in hours)
-            for order, hours in self._hours.items()
-        }
-        if min(midnights.values()) == 0 < max(midnights.values()):
-            order = max(midnights, key=lambda order: midnights[order])
-            why = "only then do the times run on through midnight"
-        elif self._habit:
-            order, why = self._habit, "that is usual for this spelling"
-        else:
-            raise DataError(
-                f"{source}: the date in '{self.example}' is ambiguous, as the day or the month "
-                "may come first. Set --date-order to dmy (day first) or mdy (month first)."
-            )
-        assumed.append(
-            WarningNote(
-                f"day and month are ambiguous in '{self.example}'. Dates are read "
-                f"{_ORDERS[order]}, as {why}; --date-order settles it."
-            )
-        )
-        return order

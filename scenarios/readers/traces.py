@@ -64,26 +64,26 @@ class Fixes:
         self._dropped, self._box = dropped, box
         self._records, self._grid = RecordFile(FIX), PointGrid()
         self._taxis: dict[str, int] = {}
-        self._as_written: dict[object, int] = {}
-        self._pairs: dict[int, int] = {}
+        self._numbers_by_raw_id: dict[object, int] = {}
+        self._trip_numbers: dict[int, int] = {}
 
     @property
     def taxis(self) -> int:
         return len(self._taxis)
 
-    def add(self, cells: Cells, rows: Ints, one: Input) -> None:
+    def add(self, cells: Cells, rows: Ints, item: Input) -> None:
         """Store a chunk. A file that names no taxi is one taxi's."""
-        layout, clock, source = one.layout, one.clock, one.table.source
+        layout, clock, source = item.layout, item.clock, item.table.source
         written = layout.start.read(cells, replace(clock, timezone=None))
         times = clock.localised(written) if np.isfinite(written.offset_s).any() else written
         lat, lon = layout.places["origin"].read(cells)
         state = layout.state.read(cells, source) if layout.state else np.full(len(lat), OCCUPIED)
         if column := layout.roles.get("taxi"):
-            taxi = self._numbers(cells[column.position])
+            taxi = self._number_ids(cells[column.position])
         else:
             taxi = np.full(len(lat), self._taxis.setdefault(f"\0{source}", self.taxis))
         if trip := layout.roles.get("trip"):
-            taxi = self._trips(taxi if column else np.zeros_like(taxi), cells[trip.position])
+            taxi = self._number_trips(taxi if column else np.zeros_like(taxi), cells[trip.position])
         unnamed = "fixes of no trip" if trip else "fixes with no taxi or occupied flag"
         faults = {
             "fixes with a missing or unreadable time": np.isnat(times.local),
@@ -103,30 +103,34 @@ class Fixes:
         self._grid.add(lat, lon)
         self._records.add(fixes, taxi[kept])
 
-    def _numbers(self, ids: Array) -> Ints:
+    def _number_ids(self, ids: Array) -> Ints:
         """A number for each taxi, the same in all files; -1 where the id is missing."""
         values, rows = distinct(ids)
         names = values.to_pylist()
         for written in names:
-            if written not in self._as_written:
+            if written not in self._numbers_by_raw_id:
                 text = id_text(written)
-                self._as_written[written] = self._taxis.setdefault(text, self.taxis) if text else -1
-        return np.array([self._as_written[written] for written in names], np.int64)[rows]
+                self._numbers_by_raw_id[written] = (
+                    self._taxis.setdefault(text, self.taxis) if text else -1
+                )
+        return np.array([self._numbers_by_raw_id[written] for written in names], np.int64)[rows]
 
-    def _trips(self, taxis: Ints, ids: Array) -> Ints:
+    def _number_trips(self, taxis: Ints, ids: Array) -> Ints:
         """A number for each trip of each taxi, since some firms count each taxi's from 1."""
-        trips = self._numbers(ids)
+        trips = self._number_ids(ids)
         codes, pairs = pd.factorize(taxis << 32 | trips)
-        numbers = [self._pairs.setdefault(pair, len(self._pairs)) for pair in pairs.tolist()]
+        numbers = [
+            self._trip_numbers.setdefault(pair, len(self._trip_numbers)) for pair in pairs.tolist()
+        ]
         return np.where((taxis < 0) | (trips < 0), -1, np.array(numbers)[codes])
 
     def cleaned(self) -> Iterator[Records]:
-        """The sound fixes, some whole taxis at a time, by taxi and time. It works only once."""
+        """The valid fixes by taxi and time, in batches of whole taxis. Call it only once."""
         area, strays = self._grid.area(), stray_days(self.times.days)
         for fixes in self._records.batches():
             faults = {
                 "fixes with a stray date": np.isin(local(fixes) // DAY, strays),
-                "fixes with far-off coordinates": ~self._near(fixes, area),
+                "fixes with far-off coordinates": ~self._in_area(fixes, area),
             }
             fixes = _sorted(fixes.compress(valid_rows(faults, self._dropped)))
             repeated = np.zeros(len(fixes), bool)
@@ -138,13 +142,16 @@ class Fixes:
                 yield fixes.compress(valid_rows({"fixes that jump": _jumps(fixes)}, self._dropped))
         self._records.close()
 
-    def _near(self, fixes: Records, area: Area) -> Flags:
+    def _in_area(self, fixes: Records, area: Area) -> Flags:
         near = area.holds(*position(fixes))
         return near | in_box(*position(fixes), self._box) if self._box else near
 
 
 def _sorted(fixes: Records) -> Records:
-    """By taxi and time. Fixes of one instant go by value, the flag of the fix before them first."""
+    """Sort by taxi and time, whatever the order in the file.
+
+    Among fixes of one instant, those with the same state as the fix before them come first.
+    """
     fixes = fixes.take(np.lexsort((fixes["at"], fixes["taxi"])))
     tied = np.append(False, (np.diff(fixes["taxi"]) == 0) & (np.diff(fixes["at"]) == 0))
     if not tied.any():
@@ -174,6 +181,6 @@ def _jumps(fixes: Records) -> Flags:
     return np.asarray(np.append(False, too_fast) & np.append(too_fast, False))
 
 
-def starts_of_stretches(fixes: Records, gap_s: float) -> Flags:
+def segment_starts(fixes: Records, gap_s: float) -> Flags:
     """The fixes that are a taxi's first, or its first after a silence longer than `gap_s`."""
     return np.append(True, (np.diff(fixes["taxi"]) != 0) | (np.diff(fixes["at"]) > gap_s * SECOND))

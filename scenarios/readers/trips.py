@@ -1,8 +1,6 @@
 """Read trips in one pass, and give the trips of any window on request."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,54 +8,22 @@ import pandas as pd
 
 from ..notes import WarningNote
 from . import plausibility
-from .cleaning import Box, TimeStats, valid_rows
-from .columns import BOARDING, ENDS, WAIT, Cells, Column
-from .counts import expanded
+from .cleaning import Box, TimeStats
+from .columns import BOARDING, WAIT
 from .errors import DataError, validated
 from .fleet import Fleet
-from .geometries import track_points
 from .history import Window, default_window
 from .inputs import Input, NodeReader, TripSource, open_inputs
 from .kept import kept_columns, zone_columns
-from .layout import Layout, Use
-from .notes import notes_on, nothing_left
+from .loading import TableRead, load_table
+from .notes import cleaning_notes, no_trips_error
 from .options import ReadOptions
-from .place_columns import NodeField
-from .plane import Floats
-from .records import Records
-from .repeats import is_refund
 from .rides import add_keyed_trips, derive_trips
-from .store import NO_TIME, UNKNOWN_ZONE, TripStore, new_records
-from .time_columns import DROPOFF
-from .times import HOUR, Times, time_zone
+from .store import TripStore
+from .times import HOUR, time_zone
 from .traces import Fixes
-from .values import Ints
-from .zones import Zones
 
-_FLOAT32_MAX = float(np.finfo(np.float32).max)
-# Enough for times rounded to the quarter hour, and for a wait that the times include.
-_DURATION_SLACK_S = 20 * 60
 _LOOKBACK = pd.Timedelta(minutes=5)
-
-TRACK_STEP_S = 15
-"""Between the points of a track, as in Porto's data."""
-
-
-@dataclass(frozen=True)
-class TableRead:
-    """How one file or DataFrame was understood."""
-
-    source: str
-    path: Path | None
-    format: str
-    kind: str
-    """trips, pickups, counts or traces."""
-    columns: dict[str, str]
-    """The column of each role."""
-    rows: int
-    uses: list[Use]
-    """The role and the unit of each column that is read."""
-    unused: list[str]
 
 
 class TripData:
@@ -78,7 +44,8 @@ class TripData:
         self.rows = sum(table.rows for table in tables)
         """`trips` plus all that are `dropped`, unless the rows are fixes or counts."""
         self.trips = int(counts.sum())
-        self.dropped = dict(sorted((+store.dropped).items(), key=lambda pair: (-pair[1], pair[0])))
+        reasons = [(reason, count) for reason, count in store.dropped.items() if count]
+        self.dropped = dict(sorted(reasons, key=lambda pair: (-pair[1], pair[0])))
         """A count for each reason."""
         self.assumed = assumed
         """What was assumed or changed, a sentence or two each."""
@@ -93,7 +60,10 @@ class TripData:
         self.unserved: int = store.unserved
         """How many of the trips are requests that the data marks as cancelled or not served."""
         self.zones = store.zones
-        self._store, self._fleet, self._timezone, self._inputs = store, fleet, timezone, inputs
+        self._store = store
+        self._fleet = fleet
+        self._timezone = timezone
+        self._inputs = inputs
 
     def __repr__(self) -> str:
         return f"<TripData: {self.trips:,} trips from {self.rows:,} rows>"
@@ -188,6 +158,7 @@ def _micros(time: pd.Timestamp) -> int:
 
 
 def _merged(windows: list[Window]) -> list[Window]:
+    """The windows in order, with those that overlap joined and empty ones left out."""
     merged: list[Window] = []
     for start, end in sorted(windows):
         if merged and start <= merged[-1][1]:
@@ -225,146 +196,36 @@ def read_sources(
     by_taxi, by_trip = (Fixes(store.dropped, options.bbox) for _ in range(2))
     tables: list[TableRead] = []
     first_row = 0
-    for one in inputs:
-        fixes = by_trip if "trip" in one.layout.roles else by_taxi
-        table, next_row = _read_table(one, first_row, store, fixes, notes)
-        one.rows, first_row = range(first_row, next_row), next_row
+    for item in inputs:
+        fixes = by_trip if "trip" in item.layout.roles else by_taxi
+        table, next_row = load_table(item, first_row, store, fixes, notes)
+        item.rows, first_row = range(first_row, next_row), next_row
         tables.append(table)
-    keyed = ["trip" in table.columns for table in tables if table.kind == "traces"]
+    by_trip_id = ["trip" in table.columns for table in tables if table.kind == "traces"]
     fleet, warnings = None, []
-    if not all(keyed):
+    if not all(by_trip_id):
         fleet, traces = derive_trips(by_taxi, store, notes)
         warnings += plausibility.check_occupied_flag(traces, inputs)
         warnings += plausibility.check_fleet(traces)
-    if any(keyed):
+    if any(by_trip_id):
         add_keyed_trips(by_trip, store, notes)
-    store.settle()
+    store.finish()
 
     stats = [by_taxi.times, by_trip.times, *(part.times for part in store.parts)]
-    timezone = _clock_of(stats, options, notes)
+    timezone = _timezone_of(stats, options, notes)
     data = TripData(tables, notes, store, fleet, timezone, inputs)
     if data.trips == 0:
         what = tables[0].source if len(tables) == 1 else f"{len(tables)} tables"
-        raise nothing_left(store, what, data.rows, data.dropped)
+        raise no_trips_error(store, what, data.rows, data.dropped)
     in_utc = timezone == "+00:00" and not options.timezone
     warnings += plausibility.check_day_shape(data.hourly, in_utc=in_utc)
     warnings += plausibility.check_durations(store, data.trips)
     warnings += plausibility.check_places(store, data.trips)
-    data.assumed = list(dict.fromkeys(notes + notes_on(store, data.trips) + warnings))
+    data.assumed = list(dict.fromkeys(notes + cleaning_notes(store, data.trips) + warnings))
     return data
 
 
-def _read_table(
-    one: Input, first_row: int, store: TripStore, fixes: Fixes, notes: list[str]
-) -> tuple[TableRead, int]:
-    """Store a table's rows, numbered from `first_row`. Also gives the next table's first number."""
-    table, layout, rows = one.table, one.layout, 0
-    part = store.new_part() if layout.kind == "trips" else None
-    if part and (origin := layout.places.get("origin")):
-        part.named_centres = origin.columns[0].named("centroid")
-        part.at_nodes = isinstance(origin, NodeField)
-    for chunk in table.chunks(layout.positions):
-        rows += len(chunk) + chunk.malformed
-        store.dropped["more fields than the header"] += chunk.malformed
-        source_rows = first_row + chunk.positions
-        first_row += chunk.span
-        if len(chunk) and part:
-            _add_trips(chunk.columns, source_rows, one, store, notes)
-        elif len(chunk):
-            fixes.add(chunk.columns, source_rows, one)
-    if part and part.times.rounding_s() == 86_400:
-        raise DataError(
-            f"{table.source}: '{layout.start.column.name}' has dates but no times of day. "
-            "Name a column that has both with --columns requested_at=NAME."
-        )
-    kind: str = "pickups" if part and not part.has_destinations else layout.kind
-    unused = [name for role, name in layout.names().items() if role.startswith("destination")]
-    if kind == "pickups" and unused:
-        notes.append(WarningNote(f"no row of {table.source} has a usable '{unused[0]}'."))
-    if count := layout.count:
-        kind = "counts"
-        period = (
-            "its period" if count.until else f"the {count.period_s / 60:g} minutes from its time"
-        )
-        notes.append(
-            f"'{count.column.name}' holds {count.unit}: each row becomes that many trips, at "
-            f"seeded times within {period}. --columns count=none reads a trip a row."
-        )
-    read = set(layout.positions)
-    left = [name for position, name in enumerate(table.names) if position not in read]
-    about = table.source, one.path, table.format, kind, layout.names(), rows, layout.uses(), left
-    return TableRead(*about), first_row
-
-
-def _add_trips(cells: Cells, rows: Ints, one: Input, store: TripStore, notes: list[str]) -> None:
-    """Store a chunk of a table of trips."""
-    layout, part = one.layout, store.parts[-1]
-    times = layout.read_times(cells, one.clock)
-    records = new_records(rows)
-    if layout.status:
-        records["unserved"] = layout.status.read(cells)
-    records["lead_s"] = (times.requests.local - times.booked) / np.timedelta64(1, "s")
-    records["duration_s"] = times.ride_s
-    track = layout.roles.get("track")
-    if layout.duration:
-        stated_s = layout.duration.read(cells)
-        records["duration_s"] = np.where(np.isnan(stated_s), times.ride_s, stated_s)
-        errors_s = np.abs(stated_s - times.ride_s)[~records["unserved"]]
-        part.durations_compared += int(np.isfinite(errors_s).sum())
-        part.durations_disagreeing += int((errors_s > _DURATION_SLACK_S).sum())
-    elif track and _is_sampled(track) and DROPOFF not in layout.times:
-        records["duration_s"] = (track_points(cells[track.position]) - 1) * TRACK_STEP_S
-        notes.append(f"Durations take the points of '{track.name}' to be {TRACK_STEP_S} s apart.")
-    for name, span_s in layout.read_waits(cells, one.clock, times.recorded_requests).items():
-        records[name] = span_s.clip(-_FLOAT32_MAX, _FLOAT32_MAX)
-        # An export has both columns even where nothing was recorded.
-        if layout.arrival or not np.isnan(span_s).all():
-            part.waits.add(name)
-    for end in ENDS:
-        _fill_place(records, end, cells, layout, store.zones)
-    if fare := layout.roles.get("fare"):
-        records["refund"] = is_refund(fare, cells)
-    if layout.count:
-        counts, periods_s = layout.count.read(cells, times.requests, one.clock)
-        _add_counted(records, times.requests, counts, periods_s, store)
-    else:
-        store.add(records, times.requests, times.dropoffs)
-
-
-def _fill_place(
-    records: Records, end: str, cells: Cells, layout: Layout, zones: Zones | None
-) -> None:
-    """Write one end's coordinates into the records, or else its zone and that zone's centroid."""
-    lat, lon = records[f"{end}_lat"], records[f"{end}_lon"]
-    if place := layout.places.get(end):
-        lat[:], lon[:] = place.read(cells)
-    if zones and (column := layout.roles.get(f"{end}_zone")):
-        unplaced = np.isnan(lat + lon) | ((lat == 0) & (lon == 0))
-        zone = zones.index_of(cells[column.position])
-        known = unplaced & (zone >= 0)
-        lat[known], lon[known] = zones.centroids[zone[known]].T
-        records[f"{end}_zone"][unplaced] = np.where(zone < 0, UNKNOWN_ZONE, zone)[unplaced]
-
-
-def _is_sampled(track: Column) -> bool:
-    """Whether the points come at a steady beat, where a geometry's are the corners of a route."""
-    return not (track.says("point") or track.named("route|shape|wkb|geo") or track.from_wkb)
-
-
-def _add_counted(
-    records: Records, starts: Times, counts: Floats, periods_s: Floats, store: TripStore
-) -> None:
-    store.parts[-1].counted = True
-    faults = {
-        NO_TIME: np.isnat(starts.local) | ~(periods_s > 0),
-        "missing or negative count": ~(counts >= 0),
-    }
-    counts = np.where(valid_rows(faults, store.dropped), counts, 0)
-    for trips, times in expanded(records, starts, counts, periods_s):
-        store.add(trips, times)
-
-
-def _clock_of(stats: list[TimeStats], options: ReadOptions, notes: list[str]) -> str | None:
+def _timezone_of(stats: list[TimeStats], options: ReadOptions, notes: list[str]) -> str | None:
     """The time zone or offset of the clock that the trips are on, if it is known."""
     if options.timezone:
         return options.timezone

@@ -27,7 +27,7 @@ _MISSING += [
 ]  # fmt: skip
 
 PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_WRITTEN = (
+_DECORATED_NUMBER = (
     r"^(?P<before>[-+(]?) ?[$€£¥]? ?(?P<digits>[\d.,][\d.,' ]*?)(?P<exponent>e[-+]?\d+)?"
     r" ?(?P<after>[-)]?) ?(?P<unit>(?:[a-z°%$€£¥][a-z°/. ]*)?)$"
 )
@@ -36,8 +36,10 @@ _SEXAGESIMAL = (
     r"(?:(?P<s>\d+(?:\.\d+)?)[\"\x{2032}' ]*)?"
     r"(?P<side>[nsew]?)$"
 )
-_CLOCK_SPAN = r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))?$"
-_WORDED_SPAN = (
+_DURATION_WITH_COLONS = (
+    r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))?$"
+)
+_DURATION_WITH_UNITS = (
     r"^(?:pt)?(?:(?P<h>\d+(?:\.\d+)?) ?h[a-z]* ?)?(?:(?P<m>\d+(?:\.\d+)?) ?m(?:in[a-z]*)? ?)?"
     r"(?:(?P<s>\d+(?:\.\d+)?) ?s[a-z]*)?$"
 )
@@ -97,7 +99,7 @@ def finite(values: Floats) -> Floats:
 
 
 def decimal_mark(columns: Iterable[Array], default: str) -> str:
-    """The mark that most values use where it cannot be a separator of thousands."""
+    """The decimal mark, judged by values such as 1,5 in which it cannot separate thousands."""
     votes = {".": 0, ",": 0}
     for column in filter(is_text, columns):
         for mark in votes:
@@ -109,7 +111,10 @@ def decimal_mark(columns: Iterable[Array], default: str) -> str:
 
 
 def to_numbers(array: Array, decimal: str | None = ".") -> Floats:
-    """Finite numbers, else NaN. With no `decimal`, a lone mark is never one of thousands."""
+    """The values as finite numbers, else NaN.
+
+    `decimal` is the decimal mark. With None, a single dot or comma is always a decimal mark.
+    """
     if pa.types.is_temporal(array.type):
         return np.full(len(array), np.nan)
     if not is_text(array):
@@ -141,7 +146,7 @@ def _written_numbers(array: Array, decimal: str | None) -> Floats:
 
 def _decorated_numbers(text: Array, decimal: str | None) -> Floats:
     """Numbers with thousands marks, a sign behind, brackets, a currency or a unit."""
-    part = groups(text, _WRITTEN)
+    part = groups(text, _DECORATED_NUMBER)
     digits = pc.replace_substring_regex(part["digits"], "[' ]", "")
     for mark, other in (".,", ",."):
         decimals = rf"[{other}]\d*"
@@ -180,12 +185,12 @@ def to_seconds(array: Array, unit_s: float, decimal: str = ".") -> Floats:
     if not is_text(array) or not matches(array, "[:hmsHMS]").any():
         return seconds
     text = pc.replace_substring(normalised(array), decimal, ".")
-    for pattern in (_CLOCK_SPAN, _WORDED_SPAN):
+    for pattern in (_DURATION_WITH_COLONS, _DURATION_WITH_UNITS):
         part = {key: floats(value) for key, value in groups(text, pattern).items()}
         scale = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
         terms = np.array([value * scale[key] for key, value in part.items()])
         total = np.nansum(terms, axis=0)
-        if pattern == _CLOCK_SPAN:
+        if pattern == _DURATION_WITH_COLONS:
             # For a taxi ride, 12:30 is minutes and seconds, and 00:12 is hours and minutes.
             total = np.where(np.isnan(part["s"]) & (part["h"] > 0), total / 60, total)
         seconds = np.where(np.isnan(terms).all(axis=0), seconds, total)

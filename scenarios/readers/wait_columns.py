@@ -34,9 +34,9 @@ def choose_exported_waits(table: TableRoles) -> None:
     """Take the two columns of an exported file, before they can pass for times of day."""
     named = {squeezed(column.name): column for column in table.columns}
     if squeezed(WAIT) in named:
-        table.offer(WAIT, [named[squeezed(WAIT)]])
+        table.assign_first(WAIT, [named[squeezed(WAIT)]])
         if squeezed(BOARDING) in named:
-            table.offer(BOARDING, [named[squeezed(BOARDING)]])
+            table.assign_first(BOARDING, [named[squeezed(BOARDING)]])
 
 
 def choose_wait_columns(
@@ -54,10 +54,10 @@ def choose_wait_columns(
     }
     implied_s = _implied_waits_s(table, times, duration)
     if search and WAIT not in fields and WAIT not in table.given:
-        for column in filter(_is_named_a_wait, table.free()):
+        for column in filter(_is_named_a_wait, table.unassigned()):
             wait = _as_wait(table, column, implied_s)
             if wait:
-                table.offer(WAIT, [column])
+                table.assign_first(WAIT, [column])
                 table.notes.append(
                     f"'{column.name}' is read as the rider's wait, in {wait.unit}. "
                     f"--columns {WAIT}=none ignores it."
@@ -70,11 +70,15 @@ def choose_wait_columns(
 
 
 def _is_named_a_wait(column: Column) -> bool:
-    if not column.named(WAIT_NAME) or column.named(_NOT_THE_RIDERS_WAIT) or column.says("id"):
+    if (
+        not column.name_matches(WAIT_NAME)
+        or column.name_matches(_NOT_THE_RIDERS_WAIT)
+        or column.name_means("id")
+    ):
         return False
-    is_span = column.spelling in ("elapsed", "clock") or has_units(column)
+    is_span = column.time_format in ("elapsed", "clock") or has_units(column)
     # The same value in every row is a limit or a default.
-    return is_span and column.distinct_count > 1 and not column.like_flags
+    return is_span and column.distinct_count > 1 and not column.looks_like_flags
 
 
 def _implied_waits_s(
@@ -100,7 +104,7 @@ def _as_wait(table: TableRoles, column: Column, implied_s: Floats) -> DurationFi
         return next((wait for wait in readings if _fits(table, wait, implied_s)), None)
     if not table.has(REQUEST) or table.roles[REQUEST].side != "request":
         return None
-    usual_unit_s = 60.0 if column.middle < _FEWEST_USUAL_SECONDS else 1.0
+    usual_unit_s = 60.0 if column.median < _FEWEST_USUAL_SECONDS else 1.0
     return DurationField(column, stated_s or usual_unit_s)
 
 
