@@ -45,16 +45,25 @@ def people(seed, riders=150):
             PARTY: rng.choice([1, 1, 1, 2, 3], riders),
             WILLING: rng.random(riders) < 0.85,
             NEED + "ramp": rng.random(riders) < 0.1,
-            NEED + "seat": rng.random(riders) < 0.25,
+            NEED + "seat": rng.random(riders) < 0.1,
         }
     )
 
 
 def at_random(batch):
-    """Any insertion at all, as the engine must refuse those that break a promise."""
-    riders, routes = batch.rng.permutation(len(batch.riders)), batch.routes()
-    cars = batch.rng.integers(len(routes.counts), size=len(riders))
-    places = np.sort(batch.rng.integers(routes.counts[cars] + 2, size=(2, len(cars))), axis=0)
+    """Random insertions, of which the engine must refuse those that break a promise.
+
+    A quarter go to any car, and may name a stop that it lacks. Hardly any of those are feasible,
+    so the rest go to a car nearby, between stops that it has: then cars fill up.
+    """
+    rng, routes = batch.rng, batch.routes()
+    count = len(batch.riders)
+    riders = rng.permutation(count)
+    anywhere = rng.random(count) < 0.25
+    nearby = rng.permuted(routes.near(riders, 3), axis=1)[:, 0]
+    cars = np.where(anywhere, rng.integers(len(routes.counts), size=count), nearby)
+    last_stop = routes.counts[cars] + anywhere
+    places = np.sort(rng.integers(last_stop + 1, size=(2, count)), axis=0)
     return riders, cars, *places
 
 
@@ -133,6 +142,9 @@ def test_no_car_exceeds_its_seats_or_its_speed_and_no_promise_is_broken(
     check_stops(log)
     riders, legs = log.riders, log.drivers
     assert riders["wait_s"].isna().equals(riders["cancelled_s"].notna())
+    if policy is at_random:
+        # Many insertions must be made and many refused, or the checks above say little.
+        assert log.batches[["matched", "out_of_reach"]].sum().min() > 50
     if "noise" in rules:
         assert (riders["cancel_reason"] == "late_pickup").any()
         return
