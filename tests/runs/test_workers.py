@@ -15,6 +15,7 @@ import pytest
 from helpers.experiments import HAILSIM, SMALL, command, figures, flags, save_trips, small_compare
 from helpers.worlds import three_weeks
 
+from hailsim.policies import Batch
 from hailsim.runs import RunError, SettingsError, load_results
 from hailsim.runs.execution.run import execute
 from hailsim.runs.experiment.experiment import Experiment
@@ -130,6 +131,18 @@ def test_the_command_shares_out_its_work_and_gives_the_verdict_first(tmp_path, m
     assert (tmp_path / "auto/report.html").stat().st_size > 10_000
     alone = small_compare(trips, tmp_path / "one", **settings)
     pd.testing.assert_frame_equal(figures(load_results(tmp_path / "auto")), figures(alone))
+
+
+def test_batches_do_not_pile_up_without_the_garbage_collector(request):
+    def count(_share):
+        alive.append(sum(type(each) is Batch for each in gc.get_objects()))
+
+    alive, given = [], SMALL | {"policies": "tsrmb", "drivers": 200}
+    (run,) = Experiment.prepare(three_weeks(), None, given).runs()
+    request.addfinalizer(gc.enable)
+    gc.disable()
+    assert isinstance(execute(run, count), dict)
+    assert len(alive) > 10 and max(alive) == alive[0]
 
 
 def small_run():
