@@ -17,7 +17,7 @@ from ..scenarios import synthetic_city
 from ..scenarios.console import say
 from ..scenarios.notes import WarningNote
 from ..sim import Log, PolicyError
-from ..sim.answers import Decider
+from ..sim.answers import CheckedPlugin
 from ..sim.simulation import play
 from .comparing import simulate
 from .execution.plugin import Plugin
@@ -175,7 +175,7 @@ def _play(plugin: Plugin, case: _Case, *, forbid_changes: bool = False) -> Log:
     return log
 
 
-class _AlreadyChecked(Decider):
+class _AlreadyChecked(CheckedPlugin):
     """Wraps a function that checks its own answers, so that no fault is reported twice."""
 
     def pairs(self, batch: Batch) -> tuple[Indices, ...]:
@@ -183,7 +183,9 @@ class _AlreadyChecked(Decider):
         return pairs
 
 
-def _check_barred_pairs(policy: Decider, allowed: Flags, riders: Indices, drivers: Indices) -> None:
+def _check_barred_pairs(
+    policy: CheckedPlugin, allowed: Flags, riders: Indices, drivers: Indices
+) -> None:
     """An assignment solver may be forced to use barred pairs, but not while a driver is spare."""
     is_valid = allowed[riders, drivers]
     spare_drivers = np.setdiff1d(np.arange(allowed.shape[1]), drivers[is_valid])

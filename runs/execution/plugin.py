@@ -10,7 +10,7 @@ from filelock import FileLock
 from ...policies.matching import kernels
 from ...policies.matching.loading import Loops
 from ...scenarios.cache import cache_folder
-from ...sim.answers import Decider
+from ...sim.answers import CheckedPlugin
 
 _COMPILE_LOCK_TIMEOUT_S = 30
 
@@ -32,7 +32,7 @@ class Plugin:
     kernels: tuple[Loops, ...]
     """The Numba kernels that it needs."""
 
-    def unpack(self) -> Decider:
+    def unpack(self) -> CheckedPlugin:
         """A fresh copy, so that no run sees the state of another.
 
         The kernels are loaded now, so that compiling them does not count as the policy's time.
@@ -40,7 +40,7 @@ class Plugin:
         function, options = cloudpickle.loads(self.payload)
         for name in self.kernels:
             _load_kernels(name)
-        return Decider.of(function, options, f"{self.noun.capitalize()} {self.label}")
+        return CheckedPlugin.of(function, options, f"{self.noun.capitalize()} {self.label}")
 
 
 @cache

@@ -14,7 +14,7 @@ from ...scenarios.cache import digest
 from ...sim import LimitError, Log
 from ...sim.answers import PolicyError, describe
 from ...sim.bound import least_mean_wait_s
-from ...sim.simulation import Parts, Simulation, play
+from ...sim.simulation import Behaviours, Simulation, play
 from ...sim.world import Rules, World
 from ..results.metrics import need_metrics, run_metrics
 from ..results.run_files import run_files
@@ -53,7 +53,9 @@ class Run:
 
     def simulation(self) -> Simulation:
         """The run at its start, for any policy to play."""
-        behaviours = Parts(**{name: plugin.unpack() for name, plugin in self.behaviours.items()})
+        behaviours = Behaviours(
+            **{name: plugin.unpack() for name, plugin in self.behaviours.items()}
+        )
         return Simulation(self.world, self.rules, behaviours)
 
 

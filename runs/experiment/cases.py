@@ -23,7 +23,7 @@ from .windows import run_on_s
 Adapt = Callable[[Settings, TripData, list[str]], Settings]
 """Changes the settings once the data is read, and may add notes."""
 
-# `build_city` does not read these, so cases that differ only in them share one city.
+# Cases that differ only in these share one city, if their requests also run on for equally long.
 _NO_PART_OF_THE_CITY = {
     *("drivers", "supply", "vehicles"),
     *("batch", "chain", "max_pickup", "max_detour", "rebalance", *plugins.BEHAVIOURS),
