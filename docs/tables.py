@@ -1,7 +1,6 @@
 """Rewrites the manual's tables, and the keywords for editors, from their declarations."""
 
 import re
-from itertools import groupby
 from pathlib import Path
 from textwrap import fill, indent
 
@@ -11,17 +10,16 @@ from hailsim.runs.settings.model import Settings
 
 
 def settings() -> str:
-    rows = [
-        (
-            setting.group,
-            f"| `{name}`{' ∗' * setting.sweeps} | {shown_default(Settings, name) or 'none'} "
-            f"| {meaning(Settings, name)} |",
-        )
-        for name, setting in in_order(Settings).items()
-    ]
+    """A table for each group of settings. A star marks those that sweep."""
+    groups: dict[str, list[str]] = {}
+    for name, setting in in_order(Settings).items():
+        star = " ∗" if setting.sweeps else ""
+        default = shown_default(Settings, name) or "none"
+        rows = groups.setdefault(setting.group, [])
+        rows.append(f"| `{name}`{star} | {default} | {meaning(Settings, name)} |")
     return "\n\n".join(
-        "\n".join([f"| {group} | Default | Meaning |", "|---|---|---|", *(row for _, row in own)])
-        for group, own in groupby(rows, key=lambda row: row[0])
+        "\n".join([f"| {group} | Default | Meaning |", "|---|---|---|", *rows])
+        for group, rows in groups.items()
     )
 
 

@@ -31,10 +31,8 @@ def rings_of(polygons: Polygons, plane: Plane) -> list[Floats]:
 def background(geography: Geography, plane: Plane, ends: Floats, bounds: Floats) -> Background:
     """Only the lines that reach into the bounds. `ends` are where trips begin and end."""
     if geography.shapes:
-        kind, lines = (
-            "zones",
-            [r for shape in geography.shapes.values() for r in rings_of(shape, plane)],
-        )
+        kind = "zones"
+        lines = [ring for shape in geography.shapes.values() for ring in rings_of(shape, plane)]
     elif geography.roads:
         lon, lat = np.reshape(geography.roads, (-1, 2)).T
         kind, lines = "roads", list(plane.to_xy(lat, lon).reshape(-1, 2, 2))
@@ -55,6 +53,7 @@ def _outline(ends: Floats, bounds: Floats) -> list[Floats]:
         counts = np.histogram2d(ends[:, 0], ends[:, 1], edges)[0]
         if counts[counts >= _FEWEST_ENDS].sum() >= _COVERED * counts.sum():
             break
+    # Along each row, +1 marks where a stretch of busy cells begins, and -1 where it ends.
     steps = np.diff(np.pad(counts.T >= _FEWEST_ENDS, ((0, 0), (1, 1))).astype(int))
     (rows, firsts), (_, lasts) = np.nonzero(steps == 1), np.nonzero(steps == -1)
     return [
@@ -69,7 +68,7 @@ def on_page(xy: Floats, bounds: Floats) -> Floats:
 
 
 def svg_path(lines: list[Floats], bounds: Floats) -> str:
-    """For SVG and canvas alike. North is up only once the page has flipped it."""
+    """Lines as path data for SVG or a canvas. Its y grows northwards, so the page flips it."""
     moves = (np.diff(on_page(line, bounds), axis=0, prepend=0).astype(int) for line in lines)
     return "".join(f"M{m[0, 0]} {m[0, 1]}l" + " ".join(map(str, m[1:].ravel())) for m in moves)
 

@@ -1,30 +1,29 @@
 """The report's first screen, for someone who was not there: plain words, and minutes."""
 
-import re
 from typing import NamedTuple
 
+from ..results.metrics import plain_name
 from ..results.results import VALIDATION_FILE
-from ..results.sentences import told
-from ..results.statistics import MEAN, UNSERVED, Difference
-from ..results.who_waits import minutes
+from ..results.sentences import describe_difference
+from ..results.statistics import FEWEST_UNITS, MEAN, UNSERVED, Difference
+from ..wording.phrases import counted, minutes
 from .maps import WaitGrid
-from .measures import counted
 from .view import View
 
-_MOST_TOLD = 2
+_VALIDATION_LINES = 2
 
 
 class Briefing(NamedTuple):
-    """Each is a few sentences."""
+    """The question that the experiment asks, and a few sentences on each of three doubts."""
 
     question: str
-    sure: list[str]
-    who: list[str]
-    truth: list[str]
+    certainty: list[str]
+    who_gains: list[str]
+    realism: list[str]
 
 
 def briefing(view: View, grid: WaitGrid) -> Briefing:
-    return Briefing(_question(view), _sure(view), _who(view, grid), _truth(view))
+    return Briefing(_question(view), _certainty(view), _who_gains(view, grid), _realism(view))
 
 
 def validation(view: View) -> list[str]:
@@ -49,8 +48,9 @@ def _question(view: View) -> str:
 
 def what_if(view: View, policy: str, case: str) -> tuple[str, str]:
     """What a case is worth under a policy, as a claim and a line of evidence."""
-    pairing, reference = view.results._pairing, view.results._reference
-    mean, lost = (pairing.between_cases(policy, case, reference, each) for each in (MEAN, UNSERVED))
+    pairing, reference = view.analysis.pairing, view.analysis.reference
+    mean = pairing.between_cases(policy, case, reference, MEAN)
+    lost = pairing.between_cases(policy, case, reference, UNSERVED)
     claim = f"With {case}, riders wait {_longer(mean.mean)} on average"
     if not mean.clear:
         kind = "real" if mean.negligible else "clear"
@@ -60,7 +60,8 @@ def what_if(view: View, policy: str, case: str) -> tuple[str, str]:
         count = f"{abs(1000 * lost.mean):.1f} {'more' if lost.mean > 0 else 'fewer'}"
         evidence += f" Of 1,000 riders, {count} go unserved."
     for metric in pairing.also_judged:
-        evidence += f" Also: {told(pairing.between_cases(policy, case, reference, metric))}."
+        change = pairing.between_cases(policy, case, reference, metric)
+        evidence += f" Also: {describe_difference(change, plain_name)}."
     return claim, evidence
 
 
@@ -74,11 +75,12 @@ def _between(change: Difference) -> str:
     return f", and likely lies between {_longer(change.low)} and {_longer(change.high)}"
 
 
-def _sure(view: View) -> list[str]:
-    pairing, winner = view.results._pairing, view.finding.winner
+def _certainty(view: View) -> list[str]:
+    pairing, winner = view.analysis.pairing, view.contest.winner
     starts, seeds = (view.runs[key].nunique() for key in ("start", "seed"))
     lines = [
-        f"Each had {counted(starts * seeds, 'run')} on {counted(starts, 'day')}, with equal luck."
+        f"Each had {counted(starts * seeds, 'run')} on {counted(starts, 'day')}, with the same "
+        "random numbers."
     ]
     if winner and winner != view.baseline:
         tail = pairing.tail([view.case], [winner, view.baseline])
@@ -88,38 +90,28 @@ def _sure(view: View) -> list[str]:
                 f"The cut in the longest waits is {minutes(change.mean)}, and likely between "
                 f"{minutes(change.high)} and {minutes(change.low)}."
             )
-    if starts * seeds < 3:
+    if starts * seeds < FEWEST_UNITS:
         return [*lines, "That is too few runs to be sure of anything."]
-    return [
-        *lines,
-        "This holds for days like these."
-        if pairing.by_day
-        else "Other days may differ: these runs cannot tell.",
-    ]
+    if pairing.by_day:
+        return [*lines, "This holds for days like these."]
+    return [*lines, "Other days may differ: these runs cannot tell."]
 
 
-def _who(view: View, grid: WaitGrid) -> list[str]:
-    if told := view.results.verdict.groups:
-        own = [line for line in told if not view.case or f", with {view.case}: " in line]
-        return own[:1]
-    rival = view.finding.winner if view.finding.winner != view.baseline else None
-    if not rival and view.baseline in view.real:
-        rival = next(
-            (p for p in view.policies[::-1] if p != view.baseline and p in view.real), None
-        )
+def _who_gains(view: View, grid: WaitGrid) -> list[str]:
+    for finding in view.analysis.group_findings:
+        if finding.case == view.case:
+            return [finding.sentence(plain_name)]
     kind = "zones" if grid.zoned else "areas"
-    if (
-        rival
-        and view.baseline in view.policies
-        and len(changes := grid.differences(rival).values_s.dropna())
-    ):
-        gains, losses = changes[changes < 0], changes[changes > 0]
-        line = f"Under {rival}, riders wait less in {len(gains)} of {len(changes)} busy {kind}"
-        line += f", by up to {minutes(gains.min())}" * bool(len(gains))
-        line += f", and longer in {len(losses)}, by up to {minutes(losses.max())}" * bool(
-            len(losses)
-        )
-        return [f"{line}. One area's change may be chance."]
+    if rival := _leading_rival(view):
+        changes = grid.differences(rival).values_s.dropna()
+        if len(changes):
+            gains, losses = changes[changes < 0], changes[changes > 0]
+            line = f"Under {rival}, riders wait less in {len(gains)} of {len(changes)} busy {kind}"
+            if len(gains):
+                line += f", by up to {minutes(gains.min())}"
+            if len(losses):
+                line += f", and longer in {len(losses)}, by up to {minutes(losses.max())}"
+            return [f"{line}. One area's change may be chance."]
     waits = grid.waits(view.policies[0]).values_s.dropna()
     if len(waits) < 2:
         return ["There are too few riders to tell one area from another."]
@@ -129,24 +121,29 @@ def _who(view: View, grid: WaitGrid) -> list[str]:
     ]
 
 
-def _truth(view: View) -> list[str]:
+def _leading_rival(view: View) -> str | None:
+    """The rival that won, else the last one. None if there is no baseline to set it against."""
+    rivals = [rival.policy for rival in view.contest.rivals]
+    if not rivals or view.baseline not in view.policies:
+        return None
+    return view.contest.winner if view.contest.winner in rivals else rivals[-1]
+
+
+def _realism(view: View) -> list[str]:
     if lines := validation(view):
-        return lines[:_MOST_TOLD]
+        return lines[:_VALIDATION_LINES]
     inputs = view.results.inputs
-    lines = ["The trips are synthetic, not a real city's."] * view.synthetic
+    if view.synthetic:
+        lines.append("The trips are synthetic, not a real city's.")
     if view.results.settings.get("world") == "textbook":
         lines.append("This is the textbook world, which is simpler than a real city.")
-    errors = [
-        found[1]
-        for note in inputs["assumed"]
-        if (found := re.search(r"median error is \d+ s \((\d+%)\)", note))
-    ]
-    lines += [
-        f"Simulated ride times are typically {error} off the recorded ones." for error in errors[:1]
-    ]
-    if checked := inputs.get("validated"):
-        return [*lines, f"These settings start from a validation, which found: {checked}"]
-    return [
-        *lines,
-        "Waits were not checked against recorded ones, so trust differences more than minutes.",
-    ]
+    error = inputs["ride_time_error"]
+    if error is not None:
+        lines.append(f"Simulated ride times are typically {error:.0%} off the recorded ones.")
+    if inputs.get("validated"):
+        lines.append(f"These settings start from a validation, which found: {inputs['validated']}")
+    else:
+        lines.append(
+            "Waits were not checked against recorded ones, so trust differences more than minutes."
+        )
+    return lines

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 
-from ..results.sentences import NAMES
-from ..results.statistics import unit_is_the_day
+from ..results import sentences
+from ..results.metrics import plain_name
+from ..results.statistics import MEAN, UNSERVED
+from ..wording.phrases import counted, percent
 from .briefing import validation, what_if
-from .measures import counted, percent
 from .scores import Sweep
 from .style import ALERT, MUTED, label
 from .view import View
@@ -19,39 +21,52 @@ ORACLE = "ORACLE forecast"
 def headline(view: View) -> tuple[str, str]:
     """The verdict, also of a sweep, as a claim and a line of evidence, which may be empty."""
     if lines := validation(view):
-        claim, _, evidence = lines[0].partition(". ")
-        return claim, evidence
-    if len(real := view.real) == 1 < len(view.cases) and view.results.summary["served"].any():
-        return what_if(view, real[0], view.cases[1] if view.case == view.cases[0] else view.case)
-    claim, colon, evidence = _verdict(view).partition(": its ")
-    if colon:
-        return claim, f"Its {evidence}"
-    if any(finding.winner for finding in view.results.verdict.findings):
-        return claim, _margins(view) if view.case else ""
-    claim, stop, rest = claim.partition(". ")
-    return claim + stop.strip(), f"{_seen(view)} {rest}".strip()
+        return lines[0], ""
+    if not view.results.summary["served"].any():
+        return "No rider was served, so there are no waits to compare.", ""
+    if len(view.real) == 1 and len(view.cases) > 1:
+        changed_case = view.cases[1] if view.case == view.cases[0] else view.case
+        return what_if(view, view.real[0], changed_case)
+
+    contests = view.analysis.judgement.contests
+    headlines = {sentences.headline(contest, plain_name) for contest in contests}
+    wins = Counter(contest.winner for contest in contests if contest.winner).most_common()
+    if wins and len(contests) > 1:
+        return _wins_in_sweep(wins, len(contests)), _margins(view, best=wins[0][0])
+    if len(headlines) == 1:
+        claim, evidence, _ = headlines.pop()
+        return claim, evidence if wins else f"{_lowest_seen(view)} {evidence}".strip()
+    claim = f"No policy clearly gave the fairest waits in any of the {len(contests)} settings."
+    return claim, _lowest_seen(view)
 
 
-def _margins(view: View) -> str:
+def _wins_in_sweep(wins: list[tuple[str, int]], cases: int) -> str:
+    """`wins` has each winner with its number of cases, the most frequent first."""
+    best, count = wins[0]
+    share = "all" if count == cases else f"{count} of the"
+    claim = f"{best} gave the fairest waits in {share} {cases} settings"
+    claim += "".join(f", {policy} in {times}" for policy, times in wins[1:])
+    unclear = cases - sum(times for _, times in wins)
+    return f"{claim}; in {unclear} there is no clear winner." if unclear else f"{claim}."
+
+
+def _margins(view: View, best: str) -> str:
     """By how much the most frequent winner of a sweep won, and at what cost."""
-    findings = view.results.verdict.findings
-    best = Counter(each.winner for each in findings if each.winner).most_common(1)[0][0]
     if best == view.baseline:
         return ""
-    cases = [each.case for each in findings if each.winner == best]
-
-    tail = view.results._pairing.tail(cases, view.real)
+    cases = [each.case for each in view.analysis.judgement.contests if each.winner == best]
+    tail = view.analysis.pairing.tail(cases, view.real)
 
     def span(metric: str) -> str:
-        estimates = sorted(
-            (view.estimate(best, metric, c) for c in cases), key=lambda e: e.relative
-        )
-        ends = map(view.measure(metric).change, (estimates[0], estimates[-1]))
-        return " to ".join(dict.fromkeys(ends))
+        estimates = [view.estimate(best, metric, case) for case in cases]
+        estimates.sort(key=lambda estimate: estimate.relative)
+        least, most = map(view.measure(metric).change, (estimates[0], estimates[-1]))
+        changes = least if least == most else f"{least} to {most}"
+        return f"{plain_name(metric)} {changes}"
 
     return (
-        f"Where {best} won, against {view.baseline}: {NAMES[tail]} {span(tail)}, "
-        f"mean wait {span('wait_mean_s')}, with {_most_unserved(view, best, cases)}."
+        f"Where {best} won, against {view.baseline}: {span(tail)}, {span(MEAN)}, "
+        f"with {_most_unserved(view, best, cases)}."
     )
 
 
@@ -60,13 +75,13 @@ def _most_unserved(view: View, policy: str, cases: list[str]) -> str:
     return f"{'up to ' if most else ''}{percent(most)} unserved"
 
 
-def _seen(view: View) -> str:
-    """What the runs showed, where that falls short of a verdict."""
+def _lowest_seen(view: View) -> str:
+    """Which policy had the lowest tail in these runs, for when that makes no winner."""
     lowest = Counter(filter(None, map(view.lowest_tail, view.cases)))
     if not lowest:
         return ""
     policy, count = lowest.most_common(1)[0]
-    start = f"In these runs {policy} had the lowest {NAMES[view.tail]}"
+    start = f"In these runs {policy} had the lowest {plain_name(view.tail)}"
     if view.case:
         where = f"{count} of {len(view.cases)} settings"
         return f"{start} in {where}, with {_most_unserved(view, policy, view.cases)}."
@@ -74,25 +89,8 @@ def _seen(view: View) -> str:
     own, theirs = (view.estimate(each, tail.metric).value for each in (policy, view.baseline))
     compared = policy != view.baseline and not np.isnan(theirs)
     against = f" against {view.baseline}'s {tail.text(theirs)}" if compared else ""
-    beside = f", with {view.unserved(policy)}" * (tail.metric != "unserved_share")
+    beside = "" if tail.metric == UNSERVED else f", with {view.unserved(policy)}"
     return f"{start}: {tail.text(own)}{against}{beside}."
-
-
-def _verdict(view: View) -> str:
-    summary, findings = view.results.summary, view.results.verdict.findings
-    if not summary["served"].any():
-        return "No rider was served, so there are no waits to compare."
-    if len({finding.headline for finding in findings}) == 1:
-        return findings[0].headline
-    wins = Counter(finding.winner for finding in findings if finding.winner).most_common()
-    if not wins:
-        return f"No policy clearly gave the fairest waits in any of the {len(findings)} settings."
-    (best, count), *others = wins
-    share = "all" if count == len(findings) else f"{count} of the"
-    rest = "".join(f", {policy} in {times}" for policy, times in others)
-    unclear = len(findings) - sum(times for _, times in wins)
-    end = f"; in {unclear} there is no clear winner." if unclear else "."
-    return f"{best} gave the fairest waits in {share} {len(findings)} settings{rest}{end}"
 
 
 def facts(view: View) -> list[str]:
@@ -112,27 +110,28 @@ def facts(view: View) -> list[str]:
         f"{'/'.join(settings['patience'])} patience",
         f"{PurePath(settings['travel']).name} travel{speed}",
     ]
-    phrases += [f"{'/'.join(settings['chain'])} chaining"] if summary["chain_s"].any() else []
-    phrases += ["rebalancing"] if settings.get("rebalance") else []
+    if summary["chain_s"].any():
+        phrases.append(f"{'/'.join(settings['chain'])} chaining")
+    if settings.get("rebalance"):
+        phrases.append("rebalancing")
     return [*phrases, counted(summary["seed"].nunique(), "seed")]
 
 
 def oracle_note(view: View) -> str:
     """The mark that every output carries if any run saw the future."""
-    peeking = view.results.summary["forecast"] == "oracle"
-    if not peeking.any():
+    uses_oracle = view.results.summary["forecast"] == "oracle"
+    if not uses_oracle.any():
         return ""
-    which = "these runs" if peeking.all() else "the runs with forecast=oracle"
+    which = "these runs" if uses_oracle.all() else "the runs with forecast=oracle"
     return f"{ORACLE}: {which} see the true future, which no service can."
 
 
 def reading(view: View) -> str:
     """How to read the numbers."""
-    summary = view.results.summary
     note = "Wait is request to pickup, for served riders."
     if view.runs.groupby("policy").size().max() == 1:
         return f"{note} One run of each policy gives no intervals."
-    unit = "starts" if unit_is_the_day(summary) else "runs"
+    unit = "starts" if view.analysis.pairing.by_day else "runs"
     note += f" Values are means over {unit}, with 95% intervals."
     if len(view.policies) > 1 and view.baseline in view.policies:
         note += (
@@ -142,17 +141,17 @@ def reading(view: View) -> str:
     return note
 
 
-def stamp(view: View, sweep: Sweep | None = None) -> str:
-    """What a figure that stands alone must admit, of the view's case or of a sweep."""
+class Stamp(NamedTuple):
+    text: str
+    colour: str
+
+
+def stamp(view: View, sweep: Sweep | None = None) -> Stamp:
+    """The small print for a figure on its own: synthetic data, its case, an oracle forecast."""
     runs = view.runs_of(sweep.cases) if sweep else view.runs
-    peeking = runs["forecast"] == "oracle"
-    marks = [
-        "synthetic city" if view.synthetic else "",
-        label(sweep.held if sweep else view.case, 32),
-        ORACLE if peeking.all() else f"partly {ORACLE}" if peeking.any() else "",
-    ]
-    return " · ".join(filter(None, marks))
-
-
-def stamp_colour(text: str) -> str:
-    return ALERT if ORACLE in text else MUTED
+    uses_oracle = runs["forecast"] == "oracle"
+    marks = ["synthetic city"] if view.synthetic else []
+    marks.append(label(sweep.held if sweep else view.case, 32))
+    if uses_oracle.any():
+        marks.append(ORACLE if uses_oracle.all() else f"partly {ORACLE}")
+    return Stamp(" · ".join(filter(None, marks)), ALERT if uses_oracle.any() else MUTED)

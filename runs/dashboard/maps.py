@@ -15,9 +15,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ...policies.batch import Floats
 from ..results.places import WELL_SAMPLED, squares, wait_figures
-from ..results.who_waits import minutes
 from ..settings.errors import SettingsError
 from ..settings.policy_names import marked
+from ..wording.phrases import minutes, percent
+from ..wording.units import Unit, time_unit
 from .background import (
     BORDER,
     LAND,
@@ -29,8 +30,7 @@ from .background import (
     scale_bar,
     svg_path,
 )
-from .measures import percent
-from .style import INK, Unit, subtitle, time_unit
+from .style import INK, subtitle
 from .view import View
 
 THIN = "#d3d8de"
@@ -56,7 +56,7 @@ class WaitGrid:
     """Every policy's waits on the same areas: the zones if they have shapes, else squares."""
 
     def __init__(self, view: View) -> None:
-        self.view, self.geography = view, view.results._geography
+        self.view, self.geography = view, view.analysis.geography
         counted = {policy: riders[riders["counted"]] for policy, riders in view.riders.items()}
         # Seeds repeat the same riders, so they add nothing to an area's sample.
         runs = view.runs.groupby("policy")["start"]
@@ -102,7 +102,7 @@ class WaitGrid:
         """A policy's mean wait, on the scale of all policies. NaN where the sample is thin."""
         everyone = pd.concat([table["wait_mean_s"] for table in self.areas.values()])
         unit, least = time_unit(everyone.max()), np.fmax(everyone.min(), 0)
-        scale = Normalize(least / unit.seconds, np.fmax(everyone.max(), least + 10) / unit.seconds)
+        scale = Normalize(least / unit.size, np.fmax(everyone.max(), least + 10) / unit.size)
         values_s = self.areas[policy]["wait_mean_s"].reindex([*self.rings])
         return Shading(policy, "Mean wait", values_s, unit, ScalarMappable(scale, "YlOrRd"))
 
@@ -115,7 +115,7 @@ class WaitGrid:
         }
         widest = pd.concat(changes.values()).abs().max()
         unit = time_unit(widest)
-        reach = np.fmax(widest, 1) / unit.seconds
+        reach = np.fmax(widest, 1) / unit.size
         colours = ScalarMappable(Normalize(-reach, reach), "RdBu_r")
         return Shading(
             policy, f"Mean wait less {self.view.names[baseline]}'s", changes[policy], unit, colours
@@ -146,16 +146,18 @@ def difference_map(grid: WaitGrid, ax: Axes, policy: str) -> None:
 
 
 def _draw(grid: WaitGrid, ax: Axes, shading: Shading) -> None:
-    view, (policy, name, values_s, unit, colours) = grid.view, shading
+    view = grid.view
+    policy, name, values_s, unit, colours = shading
     ax.set_title(view.names[policy], pad=19)
     subtitle(ax, view.unserved(policy), 5)
     kind, lines = grid.background
-    fill, edge = "none" if kind == "roads" else LAND, "none" if kind == "outline" else BORDER
-    ax.add_artist(PathPatch(_path(lines), fc=fill, ec=edge, lw=0.4, zorder=0.5 + (kind == "roads")))
+    fill = "none" if kind == "roads" else LAND
+    edge = "none" if kind == "outline" else BORDER
+    zorder = 1.5 if kind == "roads" else 0.5  # Roads lie over the areas, and land under them.
+    ax.add_artist(PathPatch(_path(lines), fc=fill, ec=edge, lw=0.4, zorder=zorder))
     known = values_s.notna()
-    thin, shown = (
-        [_path(grid.rings[area]) for area in known.index[which]] for which in (~known, known)
-    )
+    thin = [_path(grid.rings[area]) for area in known.index[~known]]
+    shown = [_path(grid.rings[area]) for area in known.index[known]]
     ax.add_collection(
         PathCollection(thin, fc=THIN, ec="white", lw=0.4, alpha=1 if grid.zoned else 0.4)
     )
@@ -163,7 +165,7 @@ def _draw(grid: WaitGrid, ax: Axes, shading: Shading) -> None:
         shown, cmap=colours.cmap, norm=colours.norm, alpha=1 if grid.zoned else 0.85
     )
     # The outline tells an area with no difference, which is nearly white, from a thin one.
-    filled.set(array=values_s[known] / unit.seconds, edgecolor="#7b8794", linewidth=0.3)
+    filled.set(array=values_s[known] / unit.size, edgecolor="#7b8794", linewidth=0.3)
     ax.add_collection(filled)
     for layer in ax.collections:
         layer.set_rasterized(len(known) > _MOST_VECTORS)
@@ -179,7 +181,7 @@ def _draw(grid: WaitGrid, ax: Axes, shading: Shading) -> None:
     if known.any():
         bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.04, 0, 0.045, 1)))
         bar.set_ticks(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        bar.set_label(f"{name} ({unit.name})")
+        bar.set_label(f"{name} ({unit.symbol})")
         bar.ax.spines[:].set_visible(False)
     else:
         note = "Too few served\nriders to map"
@@ -192,7 +194,7 @@ def _path(lines: list[Floats]) -> Path:
 
 
 def page_maps(grid: WaitGrid) -> dict[str, Any]:
-    """What the report needs to draw the same maps as SVG, whose areas answer to the pointer."""
+    """What the report needs to draw the same maps as SVG, with a tooltip for each area."""
     view, bounds = grid.view, grid.bounds_m
     # An area with only a few riders would show where single trips began.
     areas = [
@@ -202,23 +204,24 @@ def page_maps(grid: WaitGrid) -> dict[str, Any]:
     ]
     names = grid.geography.names if grid.zoned else dict.fromkeys(areas, "This square")
 
-    def drawn(shading: Shading, change: bool) -> dict[str, Any]:
+    def drawn(shading: Shading, *, change: bool) -> dict[str, Any]:
         policy, _, values_s, unit, colours = shading
         shares = grid.areas[policy]["unserved_share"].reindex(values_s.index)
 
         def words(seconds: float) -> str:
-            return minutes(seconds) + (" longer" if seconds > 0 else " shorter") * change
+            if not change:
+                return minutes(seconds)
+            return f"{minutes(seconds)} {'longer' if seconds > 0 else 'shorter'}"
 
-        ends = [words(end * unit.seconds) for end in colours.get_clim()]
-        fills = [
-            (THIN, f"{names[area]}: too few served riders")
-            if np.isnan(value_s := values_s[area])
-            else (
-                to_hex(colours.to_rgba(value_s / unit.seconds)),  # type: ignore[arg-type]
-                f"{names[area]}: {words(value_s)}, {percent(shares[area])} unserved",
-            )
-            for area in areas
-        ]
+        def fill(area: Any) -> tuple[str, str]:
+            """An area's colour, and the text that appears under the pointer."""
+            value_s = values_s[area]
+            if np.isnan(value_s):
+                return THIN, f"{names[area]}: too few served riders"
+            colour = to_hex(colours.to_rgba(value_s / unit.size))  # type: ignore[arg-type]
+            return colour, f"{names[area]}: {words(value_s)}, {percent(shares[area])} unserved"
+
+        ends = [words(end * unit.size) for end in colours.get_clim()]
         title = (
             f"How {marked(policy)} changes {view.baseline}'s waits"
             if change
@@ -229,7 +232,7 @@ def page_maps(grid: WaitGrid) -> dict[str, Any]:
         return {
             "title": title,
             "note": view.unserved(policy),
-            "fills": fills,
+            "fills": [fill(area) for area in areas],
             "ramp": ramp,
             "ends": ends,
             "crosses": crosses,
@@ -247,8 +250,8 @@ def page_maps(grid: WaitGrid) -> dict[str, Any]:
         },
         "areas": [svg_path(grid.rings[area], bounds) for area in areas],
         "bar": (round(SIDE * metres / np.ptp(bounds, axis=0).max()), words),
-        "waits": [drawn(grid.waits(policy), False) for policy in view.policies],
-        "differences": [drawn(grid.differences(policy), True) for policy in rivals],
+        "waits": [drawn(grid.waits(policy), change=False) for policy in view.policies],
+        "differences": [drawn(grid.differences(policy), change=True) for policy in rivals],
     }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .measures import percent
+from ..wording.phrases import percent
 from .style import ALERT, FAINT, MUTED, from_zero, log_ticks, say_instead
 from .view import View
 
@@ -30,7 +30,7 @@ def fleet(view: View, ax: Axes, policy: str) -> None:
     shown = [state for state in STATES if state in counts]
     unit = view.time_axis(ax, one_run=True)
     ax.stackplot(
-        np.array([0, *counts.index, view.duration_s]) / unit.seconds,
+        np.array([0, *counts.index, view.duration_s]) / unit.size,
         np.pad(counts[shown].to_numpy().T, [(0, 0), (1, 1)], "edge"),
         labels=[STATES[state][0] for state in shown],
         colors=[STATES[state][1] for state in shown],
@@ -45,7 +45,7 @@ def queue(view: View, ax: Axes) -> None:
     ax.set_title("The queue for a pickup")
     unit = view.time_axis(ax, one_run=True)
     for policy, run in view.operations.items():
-        ax.plot(run.waiting.index / unit.seconds, run.waiting, **view.line(policy))
+        ax.plot(run.waiting.index / unit.size, run.waiting, **view.line(policy))
     ax.set_ylabel("Riders waiting")
     from_zero(ax, max(run.waiting.max() for run in view.operations.values()), whole=True)
 
@@ -58,7 +58,7 @@ def unmatched(view: View, ax: Axes) -> None:
         batches = run.batches[run.batches["time_s"].between(0, run.duration_s)]
         left = batches["waiting"] - batches["matched"]
         longest = max(longest, left.max())
-        ax.plot(batches["time_s"] / unit.seconds, left, clip_on=False, **view.line(policy))
+        ax.plot(batches["time_s"] / unit.size, left, clip_on=False, **view.line(policy))
     if not longest:
         note = "Every batch matched\nall its riders"
         ax.text(0.62, 0.5, note, color=MUTED, size=8.5, ha="center", transform=ax.transAxes)
@@ -79,7 +79,7 @@ def solver_time(view: View, ax: Axes) -> None:
     unit = view.time_axis(ax, one_run=True)
     for policy, batches in decided.items():
         spent_ms = np.maximum(1000 * batches["policy_cpu_s"], _QUICKEST_MS)
-        ax.plot(batches["time_s"] / unit.seconds, spent_ms, linewidth=1.2, **view.line(policy))
+        ax.plot(batches["time_s"] / unit.size, spent_ms, linewidth=1.2, **view.line(policy))
     ax.set(yscale="log", ylabel="CPU time of a batch (log scale)")
     low, high = np.log10(ax.dataLim.intervaly.clip(_QUICKEST_MS))
     ax.set_ylim(10 ** np.floor(low), 10 ** (np.ceil(high) + 0.3))
@@ -94,7 +94,8 @@ def fallbacks(view: View, ax: Axes) -> None:
         run = view.operations.get(policy)
         hedges = thinned or fallen or (run and run.batches["hedge"].notna().any())
         rest = 1 - thinned - fallen
-        shares = 100 * np.array([rest if hedges else 0, thinned, fallen, 0 if hedges else rest])
+        hedged, unhedged = (rest, 0) if hedges else (0, rest)
+        shares = 100 * np.array([hedged, thinned, fallen, unhedged])
         ax.barh(row, shares, 0.62, np.cumsum(shares) - shares, color=list(HEDGES.values()))
         name = f"{percent(fallen)} fell back" if hedges else "does not hedge"
         colour = "white" if hedges else MUTED

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...scenarios.console import command_line, say
+from ...scenarios.notes import WarningNote
 from ..results.folder import write_atomically
 from ..results.own_metrics import OwnMetrics
-from ..results.results import Results, load_results, write_tables
+from ..results.results import Results, load_results, with_zone_table, write_tables
 from ..settings.errors import SettingsError
 from ..settings.values import as_list, name_list
 
@@ -38,9 +39,7 @@ def report(
     results = results.with_metrics(metrics)
     if zone_table is not None:
         notes: list[str] = []
-        results = replace(
-            results, _geography=results._geography.joined(Path(zone_table).expanduser(), notes)
-        )
+        results = with_zone_table(results, Path(zone_table).expanduser(), notes)
         say("\n".join(notes))
     if names := name_list(group_by):
         results = replace(results, settings=results.settings | {"group_by": names})
@@ -64,15 +63,16 @@ def checked_formats(formats: str | Sequence[str]) -> list[str]:
 
 
 def or_warn(draw: Callable[..., object], folder: Path, *arguments: object) -> None:
-    """Draw for a comparison that has just been stored. Its results outlive any failure here."""
+    """Call `draw`, and only warn if it fails: the results are stored and must not seem lost."""
     try:
         draw(folder, *arguments)
     except Exception as error:
         again = command_line(["hailsim", "report", str(folder)])
-        say(
-            f"Warning: the dashboards could not be drawn ({type(error).__name__}: {error}). The "
-            f"results are stored; to draw again: {again}"
+        message = (
+            f"the dashboards could not be drawn ({type(error).__name__}: {error}). The results "
+            f"are stored; to draw again: {again}"
         )
+        say(WarningNote(message))
 
 
 def draw_figures(
@@ -106,5 +106,6 @@ def _draw_report(results: Results, case: str | None, publish: bool) -> Path:
 
     with house_style():
         page = html_report(View(results, case), publish=publish)
-    write_atomically(path := results.folder / "report.html", page)
+    path = results.folder / "report.html"
+    write_atomically(path, page)
     return path

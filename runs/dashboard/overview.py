@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
+from ..wording.phrases import counted
 from . import captions, operations, scores, waits
-from .measures import counted, plain
 from .style import ALERT, FAINT, INK, MUTED, inches, label
 from .view import View
 
@@ -25,7 +25,7 @@ _DOT = "  ·  "
 def overview(view: View) -> Figure:
     """The whole dashboard. Call it inside `house_style`."""
     page = _Page()
-    claim, evidence = map(plain, captions.headline(view))
+    claim, evidence = captions.headline(view)
     page.write(claim, 18 if len(claim) < 54 else 14, bold=True)
     if evidence:
         page.write(evidence, 11)
@@ -38,8 +38,9 @@ def overview(view: View) -> Figure:
         page.panels([partial(scores.curves, view, sweep=sweep, metric=m) for m in view.scores], 2.2)
     else:
         page.scoreboard(view, view.scores)
-        if view.sharing:
-            page.scoreboard(view, ["wait_mean_s", "shared_share", "saved_km"])
+        for section in view.analysis.sections.values():
+            if section.on_dashboard:
+                page.scoreboard(view, list(section.on_dashboard))
         page.rule()
         page.key(view, view.names)
         second = (
@@ -51,13 +52,13 @@ def overview(view: View) -> Figure:
         page.panels([partial(draw, view) for draw in panels], 1.45)
     held = [f"with {sweep.held}"] if view.case and sweep.held else []
     page.write(_DOT.join([*captions.facts(view)[:4], *held]), 9, MUTED, space=_DOT)
-    if count := len(view.results.verdict.warnings):
+    if count := len(view.analysis.warnings):
         page.write(f"See report.html for {counted(count, 'warning')}.", 9, ALERT)
     return page.finished()
 
 
 class _Page:
-    """A figure that is filled from the top down, and only then learns its height."""
+    """A figure that is filled from the top down, and gets its height at the end."""
 
     def __init__(self) -> None:
         self.figure = Figure(figsize=(_WIDTH, 1))

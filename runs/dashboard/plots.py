@@ -47,7 +47,8 @@ def plot_metric(
     results: Results, ax: Axes, *, metric: str = "wait_p99_s", case: str | None = None
 ) -> Axes:
     """A metric of `results.comparisons` as bars, with intervals and changes from the baseline."""
-    scores.bars(view := View(results, case), ax, metric)
+    view = View(results, case)
+    scores.bars(view, ax, metric)
     if "wait" in metric:
         ax.set_yticklabels([view.legend_name(policy) for policy in view.policies])
     return _finish(view, ax, legend=False)
@@ -99,7 +100,8 @@ def plot_solver_time(results: Results, ax: Axes, *, case: str | None = None) -> 
 
 def plot_fallbacks(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
     """The share of batches in which each policy hedged, thinned its forecast or fell back."""
-    operations.fallbacks(view := View(results, case), ax)
+    view = View(results, case)
+    operations.fallbacks(view, ax)
     key = [Patch(color=colour, label=name) for name, colour in operations.HEDGES.items()]
     ax.set_ylim(top=-0.5 - 0.2 * len(view.policies))
     ax.legend(
@@ -121,7 +123,8 @@ def plot_sweep(
     Any other swept setting is held at its value in `case`.
     """
     view = View(results, case)
-    scores.curves(view, ax, sweep := scores.chosen_sweep(view, setting), metric)
+    sweep = scores.chosen_sweep(view, setting)
+    scores.curves(view, ax, sweep, metric)
     return _finish(view, ax, sweep=sweep)
 
 
@@ -129,14 +132,15 @@ def _policy(view: View, policy: str | None) -> str:
     """The policy named, else the winner, else the last one that is not the baseline."""
     if policy is None:
         rivals = [each for each in view.policies if each != view.baseline] or view.policies
-        return view.finding.winner if view.finding.winner in rivals else rivals[-1]
+        return view.contest.winner if view.contest.winner in rivals else rivals[-1]
     if policy not in view.policies:
         raise SettingsError(f"No run of {policy!r}. Choose from {', '.join(view.policies)}.")
     return policy
 
 
 def _plot(draw: Callable[[View, Axes], None], results: Results, ax: Axes, case: str | None) -> Axes:
-    draw(view := View(results, case), ax)
+    view = View(results, case)
+    draw(view, ax)
     return _finish(view, ax)
 
 
@@ -145,8 +149,8 @@ def _finish(
 ) -> Axes:
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize=8, frameon=True, edgecolor="none")
-    if stamp := captions.stamp(view, sweep):
-        colour = captions.stamp_colour(stamp)
+    stamp, colour = captions.stamp(view, sweep)
+    if stamp:
         below = ax.xaxis.label if ax.get_xlabel() else ax
         ax.annotate(
             stamp, (1, 0), (0, -3), (ax, below), "offset points", color=colour, size=7,

@@ -2,7 +2,6 @@
 
 import math
 from base64 import b64encode
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,8 @@ _FRAMES = 720
 _MOST_DRIVERS = 5000  # that a phone still draws smoothly
 _DRIVER_BYTES, _RIDER_BYTES = 9 * 4 / 3, 12 * 4 / 3  # for a row, in base64
 _LONG_WAIT_S = 300
+# State codes beside those of STATES, which `replay.js` knows too.
+_OFF_SHIFT, _LAST_WAYPOINT = 254, 255
 
 
 def replay(view: View, grid: WaitGrid) -> dict[str, Any]:
@@ -55,7 +56,7 @@ def first_pair(view: View) -> list[int]:
     policies = list(view.sample["policy"])
     left = view.baseline if view.baseline in policies else policies[0]
     rivals = view.sample[view.sample["policy"] != left].sort_values("wait_p99_s")["policy"]
-    winner = view.finding.winner
+    winner = view.contest.winner
     right = winner if winner in set(rivals) else next(iter(rivals), left)
     return [policies.index(left), policies.index(right)]
 
@@ -66,15 +67,16 @@ def _packed(log: Log, grid: WaitGrid, moments: Floats, allowance: float) -> dict
         (log.drivers["start_s"] <= moments[-1]) & (log.drivers["end_s"] >= 0)
     ]
     asked_s, left_s = waiting_spans(log)
-    log = replace(log, riders=(riders := log.riders[(left_s >= 0) & (asked_s <= moments[-1])]))
+    in_window = (left_s >= 0) & (asked_s <= moments[-1])
+    riders, asked_s, left_s = log.riders[in_window], asked_s[in_window], left_s[in_window]
     fleet = legs["driver"].nunique()
     size = (len(legs) + fleet) * _DRIVER_BYTES + len(riders) * _RIDER_BYTES
+    # A run that is too large for the page shows only every n-th driver and rider.
     every = math.ceil(max(size / allowance, fleet / _MOST_DRIVERS, 1))
-    asked_s, left_s = waiting_spans(log)
     long = left_s > asked_s + _LONG_WAIT_S
     shown = riders[::every]
 
-    def by_then(times_s: ArrayLike) -> Indices:
+    def count_by_frame(times_s: ArrayLike) -> Indices:
         return np.searchsorted(np.sort(times_s), moments, "right")
 
     return {
@@ -86,14 +88,16 @@ def _packed(log: Log, grid: WaitGrid, moments: Floats, allowance: float) -> dict
             "xy": _positions(grid, shown["origin_lat"], shown["origin_lon"]),
         },
         # Of all riders, so that thinning changes no number.
-        "waiting": (by_then(asked_s) - by_then(left_s)).tolist(),
-        "long": (by_then(asked_s[long] + _LONG_WAIT_S) - by_then(left_s[long])).tolist(),
-        "unserved": by_then(riders["cancelled_s"].dropna()).tolist(),
+        "waiting": (count_by_frame(asked_s) - count_by_frame(left_s)).tolist(),
+        "long": (
+            count_by_frame(asked_s[long] + _LONG_WAIT_S) - count_by_frame(left_s[long])
+        ).tolist(),
+        "unserved": count_by_frame(riders["cancelled_s"].dropna()).tolist(),
     }
 
 
 def _drivers(legs: pd.DataFrame, grid: WaitGrid) -> dict[str, str]:
-    """Each driver's waypoints in turn. A driver's last one has the state 255; off shift is 254."""
+    """Each driver's waypoints in turn."""
     last = legs.drop_duplicates("driver", keep="last")
     codes = legs["state"].astype(str).map({state: code for code, state in enumerate(STATES)})
     order = np.argsort(np.concatenate([legs["driver"], last["driver"]]), kind="stable")
@@ -104,7 +108,9 @@ def _drivers(legs: pd.DataFrame, grid: WaitGrid) -> dict[str, str]:
     lat, lon = (joined(legs[f"from_{axis}"], last[f"to_{axis}"]) for axis in ("lat", "lon"))
     return {
         "time": _base64(joined(legs["start_s"], last["end_s"]), "<f4"),
-        "state": _base64(joined(codes.fillna(254), np.full(len(last), 255)), "u1"),
+        "state": _base64(
+            joined(codes.fillna(_OFF_SHIFT), np.full(len(last), _LAST_WAYPOINT)), "u1"
+        ),
         "xy": _positions(grid, lat, lon),
     }
 

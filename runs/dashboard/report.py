@@ -12,30 +12,42 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...scenarios.console import command_line
+from ..results.groups import is_by_zone
+from ..results.metrics import plain_name, unit_of
 from ..results.places import WELL_SAMPLED
 from ..results.results import SETTINGS_FILE
-from ..results.who_waits import minutes, pooled
+from ..results.sentences import yardstick_details
+from ..results.verdict import verdict_of
+from ..results.who_waits import pooled
 from ..settings.policy_names import OBJECT, marked
+from ..wording.phrases import counted, minutes, percent
+from ..wording.units import SECONDS
 from . import briefing, captions, maps, operations, scores, waits
-from .measures import HEADLINE, Estimate, Measure, counted, measure, percent, plain
+from .measures import HEADLINE, Estimate, Measure, measure
 from .replay import first_pair, replay
 from .style import figure_bytes, inches
 from .view import View
 from .what_if import what_if_figure
 
-_CARDS = ("wait_p99_s", "wait_mean_s", "unserved_share", "empty_km")
 _DASHES = {"-": "none", "--": "7 3", "-.": "9 3 2 3", ":": "2 3"}
-_METRICS = (
-    *("wait_p99_s", "wait_mean_s", "unserved_share", "wait_p50_s", "wait_p95_s", "wait_max_s"),
-    *("wait_gini", "within_5min_share", "empty_km", "utilisation"),
-)
+_FIRST_METRICS = ("wait_p99_s", "wait_mean_s", "unserved_share")
 _WITH_PAIRED_INTERVAL = ("wait_p99_s", "wait_mean_s")
+_LATER_METRICS = (
+    "wait_p50_s",
+    "wait_p95_s",
+    "wait_max_s",
+    "wait_gini",
+    "within_5min_share",
+    "empty_km",
+    "utilisation",
+)
 _WIDTH, _HEIGHT = 4.0, 3.1  # inches
 
 
@@ -66,6 +78,14 @@ class Picture(NamedTuple):
     height: int
 
 
+class FeatureSection(NamedTuple):
+    """The part of the page on one feature in use."""
+
+    name: str
+    title: str
+    findings: list[str]
+
+
 class _Frame(NamedTuple):
     """A figure's size, and the margins around its axes, in inches."""
 
@@ -90,27 +110,29 @@ def html_report(view: View, *, publish: bool = False) -> str:
     )
     environment.filters |= {
         "counted": counted,
-        "plain": plain,
         "minutes": minutes,
         "percent": percent,
         "marked": marked,
     }
     environment.filters["private"] = _without_folders if publish else str
     environment.tests["yardstick"] = lambda policy: marked(policy) != policy
-    others = [case for case in view.cases if case != results._reference]
-    real = [
-        (policy, case)
-        for case in others
-        for policy in results._pairing.policies(case)
-        if policy in view.real
-    ]
+    states = dict(operations.STATES)
+    if "sharing" not in view.analysis.sections:
+        del states["sharing"]
+    scripts = ["page.js", "table.js"] if publish else ["page.js", "table.js", "replay.js"]
     return environment.from_string(_asset("report.html")).render(
         view=view,
         results=results,
+        verdict=verdict_of(view.analysis, plain_name),
+        features=_feature_sections(view),
+        yardstick_details=yardstick_details(view.contest, plain_name),
         headline=captions.headline(view),
         briefing=briefing.briefing(view, grid),
         validation=briefing.validation(view),
-        what_ifs=[briefing.what_if(view, *each) for each in real],
+        what_ifs=[
+            briefing.what_if(view, each.policy, each.case)
+            for each in view.analysis.judgement.what_ifs
+        ],
         facts=captions.facts(view),
         oracle=captions.oracle_note(view),
         reading=captions.reading(view),
@@ -124,9 +146,7 @@ def html_report(view: View, *, publish: bool = False) -> str:
         pictures=_pictures(view),
         maps=maps.page_maps(grid),
         dashes=_DASHES,
-        states=[
-            each for state, each in operations.STATES.items() if state != "sharing" or view.sharing
-        ],
+        states=list(states.values()),
         hedges=operations.HEDGES.items(),
         areas={
             "size_m": 0 if grid.zoned else grid.size_m,
@@ -139,12 +159,20 @@ def html_report(view: View, *, publish: bool = False) -> str:
         commands={} if publish else _commands(view),
         version=version("hailsim"),
         css=_asset("report.css"),
-        scripts=[_asset(name) for name in ("page.js", "table.js", *["replay.js"] * (not publish))],
+        scripts=[_asset(name) for name in scripts],
     )
 
 
+def _feature_sections(view: View) -> list[FeatureSection]:
+    findings = view.analysis.feature_findings
+    return [
+        FeatureSection(name, section.title, [each.sentence(plain_name) for each in findings[name]])
+        for name, section in view.analysis.sections.items()
+    ]
+
+
 def _without_folders(text: object) -> str:
-    """Paths tell of the author's machine, and often of the author."""
+    """Remove the folders from any paths, as they may give away the author's name."""
     return re.sub(r"(?<![\w.])(?:[A-Za-z]:)?[/\\](?:[^/\\,:\n]+[/\\])+", "", str(text))
 
 
@@ -152,11 +180,11 @@ def _group_tables(view: View, *, least: int) -> dict[str, list[dict[str, Any]]]:
     """For each grouping, a row for each group with each policy's figures. Zones go by wait."""
     if not len(view.results.groups):
         return {}
-    tables, names = {}, view.results._geography.names
+    tables, names = {}, view.analysis.geography.names
     for by, table in (
         pooled(view.results.groups).xs(view.case, level="case").groupby("by", sort=False)
     ):
-        zones = str(by).lower() in ("zone", "origin_zone")
+        zones = is_by_zone(str(by))
         rows = [
             {
                 "name": names.get(str(group), group) if zones else group,
@@ -170,9 +198,9 @@ def _group_tables(view: View, *, least: int) -> dict[str, list[dict[str, Any]]]:
             for group, own in table.groupby("group")
             if own["riders"].max() >= least
         ]
-        tables[str(by)] = sorted(
-            rows, key=lambda row: (row["riders"] < WELL_SAMPLED, -row["worst_s"] * zones)
-        )
+        if zones:
+            rows.sort(key=lambda row: -np.nan_to_num(row["worst_s"], nan=np.inf))
+        tables[str(by)] = sorted(rows, key=lambda row: row["riders"] < WELL_SAMPLED)
     return tables
 
 
@@ -188,33 +216,34 @@ def _changed_case(view: View) -> str:
 
 def _cards(view: View, baseline: str, policy: str) -> list[dict[str, str]]:
     """The main figures of the leading rival, of a what-if, or of the only policy."""
-    cards, case, reference = [], _changed_case(view), view.cases[0]
-    for metric in (*_CARDS[:3], *(view.results._pairing.also_judged or _CARDS[3:])[:1]):
-        shown, estimate = view.measure(metric), view.estimate(policy, metric, case or None)
-        other, theirs = (
-            baseline * (policy != baseline == view.baseline),
-            view.estimate(baseline, metric),
-        )
-        if case:
-            change = view.results._pairing.between_cases(policy, case, reference, metric)
-            other, theirs = reference, view.estimate(policy, metric, reference)
-            estimate = Estimate._make([*estimate[:3], *change.row()])
-        value, against = (
-            minutes(each.value)
-            if metric.endswith("_s") and each.value >= 0
-            else shown.text(each.value)
-            for each in (estimate, theirs)
-        )
-        cards.append(
-            {
-                "title": shown.title,
-                "value": value,
-                "change": shown.change(estimate) if other else "",
-                "tone": shown.tone(estimate),
-                "against": f"{other}: {against}" if other else "",
-            }
-        )
-    return cards
+    also_judged = view.analysis.pairing.also_judged
+    metrics = (*_FIRST_METRICS, also_judged[0] if also_judged else "empty_km")
+    return [_card(view, baseline, policy, metric) for metric in metrics]
+
+
+def _card(view: View, baseline: str, policy: str, metric: str) -> dict[str, str]:
+    shown, case = view.measure(metric), _changed_case(view)
+    if case:
+        other = view.analysis.reference
+        change = view.analysis.pairing.between_cases(policy, case, other, metric)
+        own = view.estimate(policy, metric, case)
+        estimate = Estimate(own.value, own.value_low, own.value_high, *change.row())
+        other_value = view.estimate(policy, metric, other).value
+    else:
+        other = baseline if baseline == view.baseline and policy != baseline else ""
+        estimate = view.estimate(policy, metric)
+        other_value = view.estimate(baseline, metric).value
+
+    def text(value: float) -> str:
+        return minutes(value) if unit_of(metric) == SECONDS and value >= 0 else shown.text(value)
+
+    return {
+        "title": shown.title,
+        "value": text(estimate.value),
+        "change": shown.change(estimate) if other else "",
+        "tone": shown.tone(estimate),
+        "against": f"{other}: {text(other_value)}" if other else "",
+    }
 
 
 def _setting(value: Any) -> str:
@@ -247,41 +276,44 @@ def _table(view: View) -> tuple[list[str], list[Row]]:
     """The titles of the columns of numbers, and the rows."""
     summary = view.results.summary
     # Seconds throughout, so that the columns can be compared.
-    measures = [measure(metric) for metric in _METRICS]
-    measures += map(measure, [*view.sharing, *view.needs])
-    measures += map(view.measure, view.results._own)
-    paired = [each for each in measures if each.metric in _WITH_PAIRED_INTERVAL]
-    paired = paired if len(view.looks) > 1 else []
-    titles = [each.axis_label for each in measures]
-    titles[3:3] = [f"{each.title}, change ({each.unit.name})" for each in paired]
-    winners = {finding.case: finding.winner for finding in view.results.verdict.findings}
+    first = [measure(metric) for metric in _FIRST_METRICS]
+    paired = [measure(metric) for metric in _WITH_PAIRED_INTERVAL] if len(view.looks) > 1 else []
+    later = [measure(metric) for metric in _LATER_METRICS]
+    for section in view.analysis.sections.values():
+        later += map(measure, section.metrics)
+    later += map(view.measure, view.analysis.own_metrics)
+    titles = [
+        *(each.axis_label for each in first),
+        *(each.unit.label(f"{each.title}, change") for each in paired),
+        *(each.axis_label for each in later),
+    ]
+    winners = {contest.case: contest.winner for contest in view.analysis.judgement.contests}
     rows = []
     for run in summary.drop_duplicates(["case", "policy"]).to_dict("records"):
         case, policy = run["case"], run["policy"]
-        rival = policy != view.baseline
-        cells = [_value(each, view.estimate(policy, each.metric, case), rival) for each in measures]
-        cells[3:3] = [
-            _difference(each, view.estimate(policy, each.metric, case), rival) for each in paired
+        cells = [
+            cell(shown, view.estimate(policy, shown.metric, case), policy != view.baseline)
+            for cell, measures in ((_value, first), (_difference, paired), (_value, later))
+            for shown in measures
         ]
         rows.append(Row(case, policy, winners[case] == policy, run["forecast"] == "oracle", cells))
     return titles, rows
 
 
 def _value(shown: Measure, estimate: Estimate, rival: bool) -> Cell:
-    value, low, high = estimate[:3]
-    few = shown.unit.name == "%" and 0 < value < 0.0005
-    text = percent(value).rstrip("%") if few else shown.number(value)
-    interval = f"± {shown.number(high - value)}" if high > low else ""
+    half_width = estimate.value_high - estimate.value
+    interval = f"± {shown.number(half_width)}" if half_width > 0 else ""
     change = shown.change(estimate) if rival else ""
-    return Cell(_order(value), text, interval, change, shown.tone(estimate))
+    text = shown.number(estimate.value)
+    return Cell(_order(estimate.value), text, interval, change, shown.tone(estimate))
 
 
 def _difference(shown: Measure, estimate: Estimate, rival: bool) -> Cell:
     if not rival:
         return Cell("0", "", "baseline")
-    low, high = (shown.number(end, "+") for end in (estimate.low, estimate.high))
+    low, high = (shown.number(end, signed=True) for end in (estimate.low, estimate.high))
     interval = f"{low} to {high}" if estimate.high > estimate.low else ""
-    text = shown.number(estimate.difference, "+")
+    text = shown.number(estimate.difference, signed=True)
     return Cell(_order(estimate.difference), text, interval, tone=shown.tone(estimate))
 
 
@@ -301,10 +333,12 @@ def _pictures(view: View) -> dict[str, list[Picture]]:
             picture(partial(scores.bars, view, metric=metric), rows)
             for metric in (*HEADLINE, "within_5min_share")
         ],
-        "service": [
-            picture(partial(scores.bars, view, metric=metric), rows)
-            for metric in (*view.sharing, *view.needs)
-        ],
+        **{
+            name: [
+                picture(partial(scores.bars, view, metric=each), rows) for each in section.metrics
+            ]
+            for name, section in view.analysis.sections.items()
+        },
         "sweeps": [
             _picture(
                 captions.stamp(view, sweep),
@@ -312,7 +346,7 @@ def _pictures(view: View) -> dict[str, list[Picture]]:
                 _SMALL,
             )
             for sweep in scores.sweeps(view).values()
-            for metric in (*scores.CURVES, *view.results._pairing.also_judged)
+            for metric in (*scores.CURVES, *view.analysis.pairing.also_judged)
         ],
         "waits": [picture(partial(draw, view), _Frame()) for draw in waits.PANELS],
         "groups": [
@@ -351,18 +385,21 @@ def _whole(content: bytes, kind: str, description: str) -> Picture:
     return Picture(f"data:image/{kind};base64,{b64encode(content).decode()}", description, 0, 0)
 
 
-def _picture(stamp: str, draw: Callable[[Axes], None], frame: _Frame, kind: str = "") -> Picture:
+def _picture(
+    stamp: captions.Stamp, draw: Callable[[Axes], None], frame: _Frame, kind: str = ""
+) -> Picture:
     width, height, left, right, top, bottom = frame
     figure = Figure(figsize=(width, height))
     box = left / width, bottom / height, 1 - (left + right) / width, 1 - (top + bottom) / height
     ax = figure.add_axes(box)
     draw(ax)
     title = ax.get_title("left")
-    if (fit := (width - left - 0.1) / inches(title, 11, bold=True)) < 1:
+    fit = (width - left - 0.1) / inches(title, 11, bold=True)
+    if fit < 1:
         ax.set_title(title, size=11 * fit, pad=72 * (top - 0.24))
     # A picture may be copied out of the report, so it says itself what it rests on.
-    colour = captions.stamp_colour(stamp)
-    size = min(6.5, 6.5 * (width - 0.2) / inches(stamp, 6.5)) if stamp else 6.5
-    figure.text(1 - 0.08 / width, 0.05 / height, stamp, size=size, color=colour, ha="right")
+    text, colour = stamp
+    size = min(6.5, 6.5 * (width - 0.2) / inches(text, 6.5)) if text else 6.5
+    figure.text(1 - 0.08 / width, 0.05 / height, text, size=size, color=colour, ha="right")
     source = "data:image/svg+xml;base64," + b64encode(figure_bytes(figure, "svg")).decode()
     return Picture(source, kind + title.replace(r"\$", "$"), round(width * 90), round(height * 90))

@@ -9,7 +9,9 @@ from matplotlib.transforms import Bbox
 
 from ..settings.errors import SettingsError
 from ..settings.policy_names import join_options, split_options
-from .measures import Estimate, Measure, percent
+from ..wording.phrases import percent
+from ..wording.units import PERCENT
+from .measures import Estimate, Measure
 from .style import (
     INK,
     MUTED,
@@ -65,25 +67,28 @@ def bars(view: View, ax: Axes, metric: str) -> None:
     measure = view.measure(metric)
     estimates = {policy: view.estimate(policy, metric) for policy in view.policies}
     values = [measure.text(each.value) for each in estimates.values()]
-    changes = [measure.change(each) * (name != view.baseline) for name, each in estimates.items()]
+    changes = [
+        "" if policy == view.baseline else measure.change(estimate)
+        for policy, estimate in estimates.items()
+    ]
     # The bars get the width that the two columns of numbers leave.
     width = ax.bbox.width / ax.figure.dpi
     value_at = 1 - (inches(max(changes, key=len), 8.5, bold=True) + _GAP_IN) / width
     bars_end = value_at - (inches(max(values, key=len), bold=True) + _GAP_IN) / width
     beside = {"transform": ax.get_yaxis_transform(), "ha": "right", "va": "center_baseline"}
     for row, (policy, estimate) in enumerate(estimates.items()):
-        value, low, high = np.array(estimate[:3]) / measure.unit.seconds
+        value, low, high = np.array(estimate[:3]) / measure.unit.size
         ax.barh(row, np.nan_to_num(value), 0.62, color=view.looks[policy].colour, alpha=0.85)
         if high > low:
             ax.plot([max(low, 0), high], [row, row], color=INK, lw=1, marker="|", markersize=4)
-        weight = "bold" if policy == view.finding.winner else "normal"
+        weight = "bold" if policy == view.contest.winner else "normal"
         ax.text(value_at, row, values[row], beside, size=9.5, weight=weight)
         tone = measure.tone(estimate)
         weight = "bold" if tone else "normal"
         ax.text(1, row, changes[row], beside, size=8.5, weight=weight, color=TONES[tone])
     ends = [end for each in estimates.values() for end in (each.value, each.value_high)]
     # A handful of unserved riders must not fill the panel.
-    reach = np.nanmax([*ends, 0.01 if measure.unit.name == "%" else 1e-9]) / measure.unit.seconds
+    reach = np.nanmax([*ends, 0.01 if measure.unit == PERCENT else 1e-9]) / measure.unit.size
     view.policy_axis(ax)
     ax.set(xlim=(0, reach / max(bars_end, 0.1)), xticks=[])
     ax.set_title(measure.title)
@@ -99,13 +104,13 @@ def tradeoff(view: View, ax: Axes) -> None:
         return
     spots = {}
     for policy in view.policies:
-        x, x_error = _point(view.estimate(policy, across.metric), across.unit.seconds)
-        y, y_error = _point(view.estimate(policy, up.metric), up.unit.seconds)
+        x, x_error = _point(view.estimate(policy, across.metric), across.unit.size)
+        y, y_error = _point(view.estimate(policy, up.metric), up.unit.size)
         look, spots[policy] = view.looks[policy], (x, y)
         ax.errorbar(x, y, y_error, x_error, color=look.colour, elinewidth=1.1, alpha=0.6)
         ax.plot(
             x, y, marker=look.marker, markersize=9, markeredgecolor="white",
-            zorder=3 + (policy in (view.baseline, view.finding.winner)),
+            zorder=4 if policy in (view.baseline, view.contest.winner) else 3,
             **view.line(policy, linestyle=""),
         )  # fmt: skip
     ax.margins(0.18)
@@ -123,7 +128,7 @@ def _name_points(view: View, ax: Axes, spots: dict[str, tuple[float, float]]) ->
     frame = Bbox(ax.bbox.get_points() / ax.figure.dpi)
     taken = [Bbox([centre - 0.05, centre + 0.05]) for centre in centres if np.isfinite(centre[0])]
     for (policy, spot), centre in zip(spots.items(), centres, strict=True):
-        if len(spots) > _MOST_NAMED and policy not in (view.baseline, view.finding.winner):
+        if len(spots) > _MOST_NAMED and policy not in (view.baseline, view.contest.winner):
             continue
         name = view.names[policy]
         size = np.array([inches(name, 8), 0.12])
@@ -155,11 +160,14 @@ def curves(view: View, ax: Axes, sweep: Sweep, metric: str) -> None:
     if runs[metric].isna().all():
         say_instead(ax, NOBODY_SERVED if not runs["served"].any() else "Too few riders to tell")
         return
-    (_option_curve if sweep.steps[0].policy else _setting_curves)(view, ax, sweep, shown)
+    if sweep.steps[0].policy:
+        _option_curve(view, ax, sweep, shown)
+    else:
+        _setting_curves(view, ax, sweep, shown)
     ax.set_xlabel(label(sweep.title, 30))
     ax.set_ylabel(shown.axis_label)
     _ticks(ax, sweep.steps)
-    least = 1.0 if shown.unit.name == "%" else 0.0
+    least = 1.0 if shown.unit == PERCENT else 0.0
     from_zero(ax, max(ax.dataLim.y1, least))
     ax.set_ylim(bottom=-0.03 * ax.get_ylim()[1])  # so that markers at zero are whole
 
@@ -168,7 +176,7 @@ def _setting_curves(view: View, ax: Axes, sweep: Sweep, shown: Measure) -> None:
     positions = [step.position for step in sweep.steps]
     for policy, look in view.looks.items():
         estimates = (view.estimate(policy, shown.metric, step.case) for step in sweep.steps)
-        values, errors = np.array([_point(each, shown.unit.seconds) for each in estimates]).T
+        values, errors = np.array([_point(each, shown.unit.size) for each in estimates]).T
         ax.errorbar(positions, values, errors, fmt="none", color=look.colour, elinewidth=1)
         shares = [view.estimate(policy, "unserved_share", step.case).value for step in sweep.steps]
         most = percent(np.fmax.reduce(shares))
@@ -178,14 +186,14 @@ def _setting_curves(view: View, ax: Axes, sweep: Sweep, shown: Measure) -> None:
 
 def _option_curve(view: View, ax: Axes, sweep: Sweep, shown: Measure) -> None:
     family = {str(step.policy): step.position for step in sweep.steps}
-    points = [_point(view.estimate(policy, shown.metric), shown.unit.seconds) for policy in family]
+    points = [_point(view.estimate(policy, shown.metric), shown.unit.size) for policy in family]
     ax.plot(list(family.values()), [value for value, _ in points], color=MUTED, linewidth=0.8)
     for (policy, position), (value, error) in zip(family.items(), points, strict=True):
         look = view.looks[policy]
         ax.errorbar(position, value, error, fmt="none", color=look.colour, elinewidth=1)
         ax.plot(position, value, marker=look.marker, **view.line(policy, linestyle=""))
     if view.baseline in view.policies and view.baseline not in family:
-        level = view.estimate(view.baseline, shown.metric).value / shown.unit.seconds
+        level = view.estimate(view.baseline, shown.metric).value / shown.unit.size
         ends = [sweep.steps[0].position, sweep.steps[-1].position]
         ax.plot(ends, [level, level], **view.line(view.baseline))
 
@@ -198,7 +206,7 @@ def _ticks(ax: Axes, steps: list[Step]) -> None:
     for step in steps[1:]:
         if step.position - named[-1].position >= span * (width + 1) / 30:
             named.append(step)
-    if len(named) == 1 < len(steps):
+    if len(named) == 1 and len(steps) > 1:
         plain_ticks(ax, "x")
     else:
         ax.set_xticks([step.position for step in named], [label(step.text, 12) for step in named])
@@ -208,7 +216,8 @@ def _ticks(ax: Axes, steps: list[Step]) -> None:
 
 def chosen_sweep(view: View, setting: str | None) -> Sweep:
     """The sweep of a setting that the user names, or the first one."""
-    if not (swept := sweeps(view)):
+    swept = sweeps(view)
+    if not swept:
         raise SettingsError("Nothing was swept. Compare with a list, such as drivers=[800, 1000].")
     if setting is not None and setting not in swept:
         raise SettingsError(f"{setting!r} was not swept. Choose from {', '.join(swept)}.")

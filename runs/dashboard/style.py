@@ -1,4 +1,4 @@
-"""What every figure shares: colours, units, safe labels, ticks, and saving as bytes."""
+"""What every figure shares: colours, safe labels, ticks, and saving as bytes."""
 
 import io
 import unicodedata
@@ -30,6 +30,7 @@ _COLOURS = (
 )
 _MARKERS = ("o", "^", "D", "v", "P", "X", "<", "p", ">", "h", "*")
 _DASHES = ("-", "--", "-.", ":")
+_POLICIES_PER_DASH = 6
 
 _RC: dict[str, Any] = {
     "font.size": 9.5,
@@ -77,26 +78,12 @@ def looks(policies: Iterable[str], baseline: str | None = None) -> dict[str, Loo
     """A look for each policy, in order. The baseline is dark grey."""
     names = list(dict.fromkeys(policies))
     rivals = [name for name in names if name != baseline]
-    chosen = {
-        name: Look(_COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)], _DASHES[n // 6 % 4])
-        for n, name in enumerate(rivals)
-    }
+    chosen = {}
+    for number, name in enumerate(rivals):
+        dashes = _DASHES[number // _POLICIES_PER_DASH % len(_DASHES)]
+        colour, marker = _COLOURS[number % len(_COLOURS)], _MARKERS[number % len(_MARKERS)]
+        chosen[name] = Look(colour, marker, dashes)
     return {name: chosen.get(name, Look(_BASELINE, "s", "-")) for name in names}
-
-
-@dataclass(frozen=True)
-class Unit:
-    """A unit of time for an axis: divide seconds by `seconds`."""
-
-    name: str
-    seconds: float
-
-
-def time_unit(longest_s: float) -> Unit:
-    """The unit that suits an axis which reaches `longest_s`."""
-    if longest_s > 5 * 3600:
-        return Unit("h", 3600.0)
-    return Unit("min", 60.0) if longest_s > 90 else Unit("s", 1.0)
 
 
 def label(text: str, width: int | None = None) -> str:

@@ -1,7 +1,9 @@
 """The figure of a validation: each recorded figure beside the simulated one."""
 
+import math
 from collections.abc import Callable
 from functools import partial
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from .style import INK, MUTED, from_zero, plain_ticks, say_instead
 
 _SIDES = {"recorded": INK, "simulated": "#0072b2"}
 _UNITS = {"ride": ("minutes", 60.0), "wait": ("minutes", 60.0), "vacant": ("cars", 1.0)}
+_TICK_LETTERS = 7
 
 _Draw = Callable[[Axes, pd.DataFrame, str], None]
 
@@ -32,11 +35,9 @@ def validation_figure(checks: pd.DataFrame, verdict: str, fitted: dict[str, floa
         ("vacant", "area", "Vacant cars by area", _dots),
     ]
     panels = [panel for panel in panels if len(rows_of(checks, *panel[:2]))]
-    rows = max(-(-len(panels) // 3), 1)
+    rows = max(math.ceil(len(panels) / 3), 1)
     figure = Figure((12, 0.7 + 3.3 * rows), layout="constrained")
-    figure.suptitle(
-        verdict.partition("\n")[0].partition(". ")[0], x=0.01, ha="left", size=13, weight="bold"
-    )
+    figure.suptitle(verdict.splitlines()[0], x=0.01, ha="left", size=13, weight="bold")
     if not panels:
         say_instead(figure.add_subplot(), "The data records no durations, waits or traces")
     for number, (check, by, title, draw) in enumerate(panels, 1):
@@ -52,7 +53,7 @@ def _bars(ax: Axes, table: pd.DataFrame, unit: str, fitted: str) -> None:
     for shift, (side, colour) in zip((-0.2, 0.2), _SIDES.items(), strict=True):
         ax.bar(places + shift, table[side], 0.38, color=colour, label=side.capitalize())
     names = [
-        f"{name}\n(fitted)" if name == fitted else name.replace("r ", "r\n") for name in table.index
+        f"{name}\n(fitted)" if name == fitted else fill(name, _TICK_LETTERS) for name in table.index
     ]
     ax.set_xticks(places, names)
     ax.grid(visible=False, axis="x")
@@ -84,5 +85,8 @@ def _dots(ax: Axes, table: pd.DataFrame, unit: str) -> None:
     ax.set(xlabel=f"Recorded ({unit})", ylabel=f"Simulated ({unit})")
     for axis in "xy":
         plain_ticks(ax, axis)
-    if not np.isnan(alike := rank_correlation(table)):
-        ax.text(0.03, 0.93, f"Rank correlation {alike:.2f}", color=MUTED, transform=ax.transAxes)
+    correlation = rank_correlation(table)
+    if not np.isnan(correlation):
+        ax.text(
+            0.03, 0.93, f"Rank correlation {correlation:.2f}", color=MUTED, transform=ax.transAxes
+        )

@@ -16,13 +16,14 @@ from ...policies.batch import Floats
 from ...scenarios.demand import ENDS
 from ...scenarios.readers.plane import Plane
 from ...sim import Log
-from ..results.metrics import need_of
+from ..results.judging import Contest
 from ..results.results import Results
-from ..results.verdict import Finding
 from ..settings.errors import SettingsError
 from ..settings.policy_names import marked
-from .measures import Estimate, Measure, measure, percent
-from .style import INK, MUTED, Look, Unit, label, looks, time_unit
+from ..wording.phrases import percent
+from ..wording.units import NUMBER, Unit, time_unit
+from .measures import Estimate, Measure, measure
+from .style import INK, MUTED, Look, label, looks
 
 _RIDER_COLUMNS = ["counted", "requested_s", "wait_s", "origin_zone", *ENDS]
 _FEWEST_SPANS, _MOST_SPANS = 12, 240
@@ -42,7 +43,7 @@ class Operations:
 
 
 class View:
-    """The runs of one case. By default that is the middle one of those that do not peek."""
+    """The runs of one case. By default it is the middle one of those without an oracle."""
 
     def __init__(self, results: Results, case: str | None = None) -> None:
         summary = results.summary
@@ -52,13 +53,14 @@ class View:
                 "Run the comparison again."
             )
         self.results = results
+        self.analysis = results.analysis
         self.cases: list[str] = list(summary["case"].unique())
         self.case = _usual_case(summary) if case is None else _named_case(self.cases, case)
         self.runs = self.runs_of([self.case])
         self.policies: list[str] = list(self.runs["policy"].unique())
         self.baseline: str = results.settings["baseline"]
         self.looks: dict[str, Look] = looks(summary["policy"], self.baseline)
-        self.plane: Plane = results._plane
+        self.plane: Plane = self.analysis.plane
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -95,12 +97,10 @@ class View:
         unit = time_unit(self.duration_s)
         starts = (self.sample if one_run else self.runs)["start"].unique()
         since = starts[0].split()[-1] if len(starts) == 1 else "the start"
-        ax.set(xlim=(0, self.duration_s / unit.seconds), xlabel=f"Time since {since} ({unit.name})")
+        ax.set(xlim=(0, self.duration_s / unit.size), xlabel=f"Time since {since} ({unit.symbol})")
         ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 1.5, 2, 3, 5, 6, 10]))
         if self.warmup_s:
-            ax.axvspan(
-                0, self.warmup_s / unit.seconds, color=MUTED, alpha=0.1, linewidth=0, zorder=3
-            )
+            ax.axvspan(0, self.warmup_s / unit.size, color=MUTED, alpha=0.1, linewidth=0, zorder=3)
         if self.warmup_s > 0.18 * self.duration_s:
             middle = self.warmup_s / self.duration_s / 2
             ax.text(
@@ -110,8 +110,8 @@ class View:
         return unit
 
     @property
-    def finding(self) -> Finding:
-        return next(each for each in self.results.verdict.findings if each.case == self.case)
+    def contest(self) -> Contest:
+        return next(each for each in self.analysis.judgement.contests if each.case == self.case)
 
     @property
     def real(self) -> list[str]:
@@ -121,34 +121,13 @@ class View:
     @cached_property
     def tail(self) -> str:
         """The judged tail of waits that every case has."""
-        return self.results._pairing.tail(self.cases, self.real)
+        return self.analysis.pairing.tail(self.cases, self.real)
 
     @property
     def scores(self) -> list[str]:
         """The three figures that a slide shows."""
-        return [
-            "wait_p99_s",
-            *(self.results._pairing.also_judged or ["wait_mean_s"])[:1],
-            "unserved_share",
-        ]
-
-    @property
-    def sharing(self) -> list[str]:
-        """The figures of shared rides, if there were any."""
-        names = [
-            "arrival_mean_s",
-            "shared_share",
-            "detour_mean_s",
-            "occupancy",
-            "saved_km",
-            "driven_km",
-        ]
-        return names * self.results._pairing.shared
-
-    @property
-    def needs(self) -> list[str]:
-        """The figures of the riders with needs."""
-        return [name for name in self.results._pairing.metrics if need_of(name)]
+        also_judged = self.analysis.pairing.also_judged
+        return ["wait_p99_s", also_judged[0] if also_judged else "wait_mean_s", "unserved_share"]
 
     def lowest_tail(self, case: str) -> str | None:
         """The policy with the lowest `tail` in a case, clear or not. None for a tie."""
@@ -159,22 +138,24 @@ class View:
     @cached_property
     def _estimates(self) -> dict[tuple[str, str, str], Estimate]:
         return {
-            (row["case"], row["policy"], row["metric"]): Estimate(*map(row.get, Estimate._fields))  # type: ignore[arg-type]
+            (row["case"], row["policy"], row["metric"]): Estimate._make(
+                row[field] for field in Estimate._fields
+            )
             for row in self.results.comparisons.to_dict("records")
         }
 
     def estimate(self, policy: str, metric: str, case: str | None = None) -> Estimate:
         """A policy's metric in this case or another; NaN where it has no finished run."""
         key = self.case if case is None else case, policy, metric
-        return self._estimates.get(key) or Estimate._make([np.nan] * 7 + [False])
+        return self._estimates.get(key) or Estimate()
 
     def runs_of(self, cases: list[str]) -> pd.DataFrame:
         return self.results.summary[self.results.summary["case"].isin(cases)]
 
     def measure(self, metric: str, cases: list[str] | None = None) -> Measure:
         """The metric in a unit that suits this case, or these."""
-        if metric in self.results._own:
-            return Measure(metric, Unit("", 1.0))
+        if metric in self.analysis.own_metrics:
+            return Measure(metric, NUMBER)
         runs = self.runs_of(cases) if cases else self.runs
         return measure(metric, runs[metric].max() if metric in runs else 0.0)
 
@@ -183,7 +164,7 @@ class View:
         """Each policy's riders, all its runs together, with those of the warm-up."""
         return {
             str(policy): pd.concat(
-                [self.results._riders(run)[_RIDER_COLUMNS] for run in runs], ignore_index=True
+                [self.analysis.riders(run)[_RIDER_COLUMNS] for run in runs], ignore_index=True
             )
             for policy, runs in self.runs.groupby("policy", sort=False)["run"]
         }
@@ -244,8 +225,8 @@ def settings_of(case: str) -> dict[str, str]:
 
 
 def _usual_case(summary: pd.DataFrame) -> str:
-    honest = summary[summary["forecast"] != "oracle"]
-    cases: list[str] = list((summary if honest.empty else honest)["case"].unique())
+    without_oracle = summary[summary["forecast"] != "oracle"]
+    cases: list[str] = list((summary if without_oracle.empty else without_oracle)["case"].unique())
     return cases[(len(cases) - 1) // 2]
 
 
@@ -280,7 +261,8 @@ def shown_states(log: Log) -> "pd.Series[str]":
     states = legs["state"].astype(str)
     if riders.empty:
         return states
-    # Times are made distinct by driver, so that one search counts who has got in and out.
+    # Each driver's times are shifted into a range of their own. One sorted search then counts,
+    # for the middle of every leg, how many riders have got in and how many have got out.
     apart_s = legs["end_s"].max() - legs["start_s"].min() + 1
     middles_s = (legs["start_s"] + legs["end_s"]) / 2 + apart_s * legs["driver"]
     got_in, got_out = (
@@ -300,6 +282,7 @@ def _mean_under_way(starts: ArrayLike, ends: ArrayLike, edges: Floats) -> Floats
     """How many of the spans are under way, on average, between each edge and the next."""
 
     def elapsed(times: ArrayLike) -> Floats:
+        """At each edge, the total time since all the earlier `times`."""
         ordered = np.sort(np.asarray(times, dtype=float))
         before = np.searchsorted(ordered, edges)
         return np.asarray(before * edges - np.append(0, np.cumsum(ordered))[before])

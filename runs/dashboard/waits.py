@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...policies.batch import Floats
-from ..results.groups import UNKNOWN
+from ..results.groups import UNKNOWN, is_by_zone, without_range
 from ..results.places import WELL_SAMPLED
 from ..results.who_waits import pooled
 from ..settings.errors import SettingsError
-from .measures import counted
+from ..wording.phrases import counted
+from ..wording.units import time_unit
 from .scores import tradeoff
 from .style import (
     MUTED,
@@ -22,7 +23,6 @@ from .style import (
     log_ticks,
     plain_ticks,
     say_instead,
-    time_unit,
 )
 from .view import View
 
@@ -46,12 +46,12 @@ def distribution(view: View, ax: Axes) -> None:
     bands = np.clip(np.sqrt(max(map(len, served.values()))) / 2, 6, 40)
     band_s, unit = _round_up(reach_s / bands), time_unit(reach_s)
     edges = np.arange(0, reach_s + 2 * band_s, band_s)
-    middles, highest = (edges[:-1] + band_s / 2) / unit.seconds, 0.0
+    middles, highest = (edges[:-1] + band_s / 2) / unit.size, 0.0
     for policy, waits in served.items():
         shares = 100 * np.histogram(waits, edges)[0] / len(view.waits[policy])
         highest = max(highest, shares.max())
         ax.plot(middles, shares, **view.line(policy))
-    ax.set(xlim=(0, middles[-1]), xlabel=f"Wait ({unit.name})")
+    ax.set(xlim=(0, middles[-1]), xlabel=f"Wait ({unit.symbol})")
     ax.set_ylabel(f"Riders in each {_span(band_s)} band (%)")
     from_zero(ax, highest)
     plain_ticks(ax, "x")
@@ -64,14 +64,15 @@ def tail(view: View, ax: Axes) -> None:
         return
     reach_s = 1.03 * max(1.0, *(waits[-1] for waits in served.values()))
     unit, times_s = time_unit(reach_s), np.linspace(0, reach_s, 500)
+    # The axis ends just below one rider's share, or at a quarter of the least unserved share.
     floor = 100 / max(*map(len, view.waits.values()), 10) / 1.5
     floor = max(floor, min(25 * np.isnan(waits).mean() for waits in view.waits.values()))
     for policy, waits in view.waits.items():
         left = 100 - 100 * np.searchsorted(waits, times_s, "right") / max(len(waits), 1)
         # Zero has no place on a log scale, so a line that reaches it leaves by the bottom.
-        ax.plot(times_s / unit.seconds, np.maximum(left, floor / 10), **view.line(policy))
-    ax.set(yscale="log", ylim=(floor, 130), xlim=(0, reach_s / unit.seconds))
-    ax.set(xlabel=f"Wait ({unit.name})", ylabel="Still waiting (%)")
+        ax.plot(times_s / unit.size, np.maximum(left, floor / 10), **view.line(policy))
+    ax.set(yscale="log", ylim=(floor, 130), xlim=(0, reach_s / unit.size))
+    ax.set(xlabel=f"Wait ({unit.symbol})", ylabel="Still waiting (%)")
     log_ticks(ax, "{:g}".format)
     plain_ticks(ax, "x")
 
@@ -118,9 +119,9 @@ def over_time(view: View, ax: Axes, statistic: str = "mean") -> None:
     unit, clock = time_unit(longest_s), view.time_axis(ax, one_run=False)
     for policy, line in lines.items():
         style = view.line(policy, marker=view.looks[policy].marker, markersize=3.5)
-        ax.plot(middles_s / clock.seconds, line / unit.seconds, **style)
-    ax.set_ylabel(f"{name} ({unit.name})")
-    from_zero(ax, longest_s / unit.seconds)
+        ax.plot(middles_s / clock.size, line / unit.size, **style)
+    ax.set_ylabel(f"{name} ({unit.symbol})")
+    from_zero(ax, longest_s / unit.size)
 
 
 def by_group(view: View, ax: Axes, by: str) -> None:
@@ -140,16 +141,16 @@ def by_group(view: View, ax: Axes, by: str) -> None:
     unit, width = time_unit(waits_s.max().max()), 0.8 / len(view.policies)
     for turn, policy in enumerate(view.policies):
         places = np.arange(len(shown)) - 0.4 + (turn + 0.5) * width
-        ax.bar(places, waits_s[policy] / unit.seconds, width, color=view.looks[policy].colour)
-    names = view.results._geography.names if by.lower() == "zone" else {}
-    letters = int(ax.bbox.width / ax.figure.dpi * 13 / len(shown))
-    ticks = [label(names.get(group, group).partition(" (")[0], 20) for group in shown]
+        ax.bar(places, waits_s[policy] / unit.size, width, color=view.looks[policy].colour)
+    names = view.analysis.geography.short_names if is_by_zone(by) else {}
+    letters_that_fit = int(ax.bbox.width / ax.figure.dpi * 13 / len(shown))
+    ticks = [label(names.get(group) or without_range(group), 20) for group in shown]
     slant: dict[str, Any] = {"rotation": 14, "ha": "right", "rotation_mode": "anchor"}
-    crowded = max(map(len, ticks)) > letters
+    crowded = max(map(len, ticks)) > letters_that_fit
     ax.set_xticks(range(len(shown)), ticks, size=8, **(slant if crowded else {}))
-    ax.set_ylabel(f"Wait ({unit.name})")
+    ax.set_ylabel(f"Wait ({unit.symbol})")
     ax.grid(axis="x", visible=False)
-    from_zero(ax, np.nan_to_num(waits_s.max().max()) / unit.seconds)
+    from_zero(ax, np.nan_to_num(waits_s.max().max()) / unit.size)
 
 
 def _served(view: View, ax: Axes) -> dict[str, Floats]:

@@ -17,10 +17,7 @@ TITLES = {
     "wait": "Wait in seconds",
     "vacant": "Vacant cars",
 }
-WAIT_STATISTICS = {"mean": np.nan, "p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75} | {
-    "p90": 0.9,
-    "p99": 0.99,
-}
+_WAIT_QUANTILES = {"p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p99": 0.99}
 _BANDS = {1: "under 1 km", 3: "1-3 km", 10: "3-10 km", np.inf: "over 10 km"}
 _WIDE_AREA_M = 2000.0
 _CLOSE, _ROUGH = 0.10, 0.25
@@ -51,10 +48,11 @@ def ride_checks(timed: TimedTrips, plane: Plane) -> list[pd.DataFrame]:
 
 def wait_checks(riders: pd.DataFrame, plane: Plane) -> list[pd.DataFrame]:
     """`riders` has a row for each rider and seed, with `recorded`, `simulated` and the `hour`."""
+    count = riders["source_row"].nunique()
     rows = [
-        {"check": "wait", "by": "statistic", "group": name, "count": riders["source_row"].nunique()}
-        | _sides(*(_statistic(riders[side], share) for side in ("recorded", "simulated")))
-        for name, share in WAIT_STATISTICS.items()
+        {"check": "wait", "by": "statistic", "group": name, "count": count}
+        | _sides(_statistic(riders["recorded"], name), _statistic(riders["simulated"], name))
+        for name in ("mean", *_WAIT_QUANTILES)
     ]
     each = riders.groupby("source_row").mean()
 
@@ -81,22 +79,30 @@ def vacant_cars(log: Log, time_s: float) -> pd.DataFrame:
 
 
 def vacant_checks(cars: pd.DataFrame, plane: Plane) -> list[pd.DataFrame]:
-    """`cars` has a row for each vacant car at each `moment`, with its weight on either side."""
+    """`cars` has a row for each vacant car at each `moment`, with 1 or 0 in `recorded` and
+    `simulated` to say which of the two it is.
+    """
     cars = cars.rename(columns={"lat": "origin_lat", "lon": "origin_lon"})
-    moments = cars["moment"].nunique()
+    all_moments = cars["moment"].nunique()
 
-    def figures(count: Callable[[pd.DataFrame], int]) -> Figures:
-        return lambda rows: _sides(*(rows[["recorded", "simulated"]].sum() / count(rows)))
+    def mean_cars(rows: pd.DataFrame, moments: int) -> dict[str, Any]:
+        return _sides(rows["recorded"].sum() / moments, rows["simulated"].sum() / moments)
 
-    hours = _clock(cars["moment"].dt.hour)
+    def in_hour(rows: pd.DataFrame) -> dict[str, Any]:
+        return mean_cars(rows, rows["moment"].nunique())
+
+    def in_area(rows: pd.DataFrame) -> dict[str, Any]:
+        # An area may have no car at some moments, which count all the same.
+        return mean_cars(rows, all_moments)
+
     return [
-        _grouped("vacant", "hour", cars, hours, figures(lambda rows: rows["moment"].nunique())),
-        _by_area("vacant", cars, plane, _WIDE_AREA_M, figures(lambda _: moments)),
+        _grouped("vacant", "hour", cars, _clock(cars["moment"].dt.hour), in_hour),
+        _by_area("vacant", cars, plane, _WIDE_AREA_M, in_area),
     ]
 
 
-def _statistic(waits: "pd.Series[float]", share: float) -> float:
-    return float(waits.mean() if np.isnan(share) else waits.quantile(share))
+def _statistic(waits: "pd.Series[float]", name: str) -> float:
+    return float(waits.mean() if name == "mean" else waits.quantile(_WAIT_QUANTILES[name]))
 
 
 def _sides(recorded: float, simulated: float) -> dict[str, Any]:
@@ -134,14 +140,17 @@ def rows_of(checks: pd.DataFrame, check: str, by: str) -> pd.DataFrame:
 
 
 def rank_correlation(areas: pd.DataFrame) -> float:
-    """Spearman's, of the recorded and the simulated figures. NaN for too few areas."""
+    """Spearman's correlation of the recorded and the simulated figures. NaN for too few areas."""
     if len(areas) < _FEWEST_AREAS:
         return np.nan
     return float(areas[["recorded", "simulated"]].corr("spearman").to_numpy()[0, 1])
 
 
 def verdict_on(checks: pd.DataFrame, supply: float | None, unserved_share: float) -> list[str]:
-    """How far to trust absolute waits, and then the evidence. `supply` is the fitted one."""
+    """One sentence on how far to trust absolute waits, then a line for each piece of evidence.
+
+    `supply` is the fitted one, if any.
+    """
     return [
         *_on_waits(checks, supply, unserved_share),
         *_on_rides(rows_of(checks, "ride", "distance")),
@@ -151,12 +160,12 @@ def verdict_on(checks: pd.DataFrame, supply: float | None, unserved_share: float
 
 def _on_waits(checks: pd.DataFrame, supply: float | None, unserved_share: float) -> list[str]:
     waits = rows_of(checks, "wait", "statistic")
-    unserved = f"{unserved_share:.1%} of the riders go unserved here; the data's were all served."
+    unserved = f"{unserved_share:.1%} of the riders go unserved in the simulation."
     if waits.empty:
         return [
-            "Absolute waits cannot be checked: this window records too few, or none. Nothing is "
-            "fitted. Trust the differences between policies, not the waits themselves. If a column "
-            "says when the car came, name it with --columns arrived_at=COLUMN.",
+            "Absolute waits cannot be checked: this window records too few, or none.",
+            "Nothing is fitted. Trust the differences between policies, not the waits themselves. "
+            "If a column says when the car came, name it with --columns arrived_at=COLUMN.",
             unserved,
         ]
     worst = waits["error"][["mean", "p90", "p99"]].max(skipna=False)
@@ -183,10 +192,13 @@ def _on_waits(checks: pd.DataFrame, supply: float | None, unserved_share: float)
             f"By hour, the mean wait is typically {hours['error'].median():.0%} off, and "
             f"{hours['error'].max():.0%} at {hours['error'].idxmax()}."
         )
-    if not np.isnan(alike := rank_correlation(areas := rows_of(checks, "wait", "area"))):
+    areas = rows_of(checks, "wait", "area")
+    correlation = rank_correlation(areas)
+    if not np.isnan(correlation):
+        likeness = "like" if correlation >= _AREAS_ALIKE else "unlike"
         lines.append(
-            f"{len(areas)} well-sampled areas rank {'' if alike >= _AREAS_ALIKE else 'un'}like the "
-            f"recorded ones (Spearman {alike:.2f})."
+            f"{len(areas)} well-sampled areas rank {likeness} the recorded ones "
+            f"(Spearman {correlation:.2f})."
         )
     return [*lines, unserved]
 

@@ -20,8 +20,8 @@ SAVED_TRIPS = "trips-{}.parquet"
 _LOCK = ".hailsim.lock"
 _PARTIAL = ".partial-"
 _EARLIER = "earlier"
-# Finder and Explorer leave these, unseen, in a folder that the user takes to be empty.
-_UNSEEN = (".DS_Store", "desktop.ini", "Thumbs.db")
+# Finder and Explorer leave these hidden files in a folder that the user takes to be empty.
+_SYSTEM_FILES = (".DS_Store", "desktop.ini", "Thumbs.db")
 
 
 @contextmanager
@@ -86,7 +86,7 @@ def _earlier_identity(folder: Path, kind: str) -> str | None:
     if folder.is_file():
         raise SettingsError(f"{folder} is a file. Give --out a new or empty folder.")
     names = [entry.name for entry in folder.iterdir()] if folder.exists() else []
-    if all(name in (_LOCK, *_UNSEEN) or name.startswith(_PARTIAL) for name in names):
+    if all(name in (_LOCK, *_SYSTEM_FILES) or name.startswith(_PARTIAL) for name in names):
         return None
     try:
         marker = json.loads((folder / RESULTS_MARKER).read_bytes())
@@ -104,15 +104,15 @@ def _set_aside(folder: Path, outputs: Sequence[str]) -> None:
     files = sorted({file for pattern in outputs for file in folder.glob(pattern)})
     if not files:
         return
-    shelves = (folder / _EARLIER / str(number) for number in count(1))
-    shelf = next(shelf for shelf in shelves if not shelf.exists())
-    shelf.mkdir(parents=True)
+    candidates = (folder / _EARLIER / str(number) for number in count(1))
+    archive = next(archive for archive in candidates if not archive.exists())
+    archive.mkdir(parents=True)
     for file in files:
-        file.rename(shelf / file.name)
-    # Those settings name these files, and the new ones may too.
+        file.rename(archive / file.name)
+    # Saved trips are copied, not moved, as both the old and the new settings may name them.
     for file in folder.glob(SAVED_TRIPS.format("*")):
-        shutil.copy(file, shelf)
-    say(f"{folder} held results for other settings or inputs. They are now in {shelf}.")
+        shutil.copy(file, archive)
+    say(f"{folder} held results for other settings or inputs. They are now in {archive}.")
 
 
 def _remove(path: Path) -> None:

@@ -1,25 +1,24 @@
 """The zones and roads that results keep beside their runs, for groups and maps."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ...scenarios import DataError
 from ...scenarios.readers.names import matching
 from ...scenarios.readers.plane import Floats
-from ...scenarios.readers.tables import read_table
-from ...scenarios.readers.values import id_text
 from ...scenarios.readers.zones import Zones, library
 from ..settings.errors import SettingsError
 from .folder import write_atomically
+from .zone_table import read_zone_table
 
 GEOGRAPHY_FILE = "geography.json"
-_TOLERANCE_DEG, _DIGITS, _MOST_ROADS = 1e-4, 5, 30_000
-_SHOWN = 5
+_TOLERANCE_DEG = 1e-4
+_DIGITS = 5
+_MOST_ROADS = 30_000
 
 Polygons = list[list[list[list[float]]]]
 """As GeoJSON's MultiPolygon has them: rings of longitude and latitude, the outer one first."""
@@ -46,7 +45,8 @@ class Geography:
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        if not (file := folder / GEOGRAPHY_FILE).is_file():
+        file = folder / GEOGRAPHY_FILE
+        if not file.is_file():
             return cls()
         try:
             saved = json.loads(file.read_bytes())
@@ -65,8 +65,21 @@ class Geography:
         write_atomically(folder / GEOGRAPHY_FILE, json.dumps(saved))
 
     @property
+    def short_names(self) -> dict[str, str]:
+        """Each zone's name, such as "Midtown Center", or else "zone 161"."""
+        return {zone: name or f"zone {zone}" for zone, name in self._given_names().items()}
+
+    @property
     def names(self) -> dict[str, str]:
-        """Each zone as people know it, such as "Midtown Center (161)"."""
+        """The same with the id after a name, as in "Midtown Center (161)"."""
+        names = self.short_names
+        for zone, name in self._given_names().items():
+            if name and name != zone:
+                names[zone] = f"{name} ({zone})"
+        return names
+
+    def _given_names(self) -> dict[str, str]:
+        """From the field that looks most like a name. Empty for a zone that has none."""
         texts = [
             name
             for name in self.fields.columns
@@ -74,75 +87,16 @@ class Geography:
         ]
         columns = matching(texts, r"name|zone|zonename", r".*name|neighbou?rhood|community|nhood")
         names = self.fields[columns[0]] if columns else pd.Series(None, self.fields.index)
-        return {
-            str(zone): f"zone {zone}"
-            if pd.isna(name)
-            else str(name)
-            if name == zone
-            else f"{name} ({zone})"
-            for zone, name in names.items()
-        }
+        return {str(zone): "" if pd.isna(name) else str(name) for zone, name in names.items()}
 
     def joined(self, path: Path, notes: list[str]) -> Self:
         """With the columns of a table that has a row for each zone."""
         if self.fields.empty:
             raise SettingsError("--zone-table needs zones to join to. Give compare --zones FILE.")
-        table = read_table(path)
-        key, own = _join_columns(table, self.fields, path)
-        keys, wanted = table[key].map(id_text), self.fields[own].map(id_text)
-        rows = table.set_axis(pd.Index(keys)).drop(columns=key)
-        rows = rows[~rows.reset_index(names="").duplicated().to_numpy()]
-        known = rows[rows.index.isin(wanted) & (rows.index != "")]
-        if known.index.has_duplicates:
-            twice = known.index[known.index.duplicated()][0]
-            raise DataError(f"{path} has different rows for {key} '{twice}'. Keep one.")
-        notes.append(f"{path.name} is joined by its '{key}' to the zones' '{own}'.")
-        if len(stray := table.loc[~keys.isin(known.index), key]):
-            notes.append(f"Warning: {_some(stray)} of {path.name} match no zone, and are left out.")
-        if len(lacking := self.fields.index[~wanted.isin(known.index)]):
-            notes.append(f"{path.name} has no row for {_some(lacking, 'zone')}.")
-        notes += [
-            f"{path.name} has no {name} for {_some(known.index[known[name].isna()], 'zone')}."
-            for name in known.columns[known.isna().any()]
-        ]
-        new = known.reindex(wanted).set_axis(self.fields.index)
-        replaced = [
-            name for name in self.fields.columns if name.lower() in set(map(str.lower, new.columns))
-        ]
-        return type(self)(self.fields.drop(columns=replaced).join(new), self.shapes, self.roads)
-
-
-def _join_columns(table: pd.DataFrame, fields: pd.DataFrame, path: Path) -> tuple[str, str]:
-    """The table's column and the zones' field that share the most values. Ids come first."""
-    values = {name: set(fields[name].map(id_text)) - {""} for name in fields}
-    shared = {
-        (key, own): len(theirs & values[own])
-        for key in table
-        for theirs in [set(table[key].map(id_text))]
-        for own in fields
-    }
-    most = max(shared.values(), default=0)
-    if not most:
-        raise DataError(
-            f"No column of {path} holds the zones' ids or names, such as '{fields.index[0]}'. "
-            "Add one that does."
-        )
-    # A column of row numbers shares nearly as many with numbered zones, so names break a near tie.
-    near = [(str(key), str(own)) for (key, own), count in shared.items() if count >= 0.9 * most]
-    return max(
-        near,
-        key=lambda pair: (
-            pair[1] == fields.columns[0],
-            pair[0].lower() == pair[1].lower(),
-            bool(matching([pair[0]], r".*(zone|location|area|tract|geo).*")),
-            shared[pair],
-        ),
-    )
-
-
-def _some(values: Any, noun: str = "row") -> str:
-    listed = ", ".join(f"'{value}'" for value in list(values)[:_SHOWN])
-    return f"{len(values):,} {noun}(s) ({listed}{', …' * (len(values) > _SHOWN)})"
+        new = read_zone_table(path, self.fields, notes)
+        new_names = {name.lower() for name in new.columns}
+        replaced = [name for name in self.fields.columns if name.lower() in new_names]
+        return replace(self, fields=self.fields.drop(columns=replaced).join(new))
 
 
 def _polygons(shape: Any) -> Polygons:

@@ -12,6 +12,7 @@ from ...scenarios.readers.cleaning import km_between
 from ...scenarios.readers.errors import did_you_mean
 from ...scenarios.readers.plane import Floats
 from ...sim.log import RIDER_COLUMNS
+from ..features.catalogue import GROUPINGS
 from ..settings.errors import SettingsError
 from .geography import Geography
 from .places import WELL_SAMPLED, wait_figures
@@ -20,9 +21,10 @@ from .statistics import FEWEST_UNITS, t_interval, unit_is_the_day
 UNKNOWN = "unknown"
 GROUP_COLUMNS = ["run", "by", "group", "riders", "wait_mean_s", "wait_p95_s", "unserved_share"]
 GAP_COLUMNS = [
-    *("by", "case", "policy", "worst", "best", "gap_s", "low", "high", "clear"),
-    *("change_s", "change_low", "change_high", "change_clear", "beyond_chance"),
-]
+    "by", "case", "policy", "worst", "best", "gap_s", "low", "high", "clear",
+    "change_s", "change_low", "change_high", "change_clear", "beyond_chance",
+]  # fmt: skip
+_ZONE_NAMES = ("zone", "origin_zone")
 _ENDS = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
 _FIFTHS = np.linspace(0, 1, 6)
 
@@ -36,28 +38,34 @@ class _Gap(NamedTuple):
     best: str
     by_unit: "pd.Series[float]"
     chance_s: float
-    """What shuffling the groups' labels may give."""
-    half_s: float
-    """Half the interval's width: that, or the runs' own spread."""
+    """The largest gap that groups of randomly chosen riders would show."""
+    half_width_s: float
+    """Of the gap's interval: `chance_s`, or the spread between runs if that is wider."""
 
     @property
     def clear(self) -> bool:
-        return bool(self.by_unit.mean() > self.half_s)
+        return bool(self.by_unit.mean() > self.half_width_s)
+
+
+def is_by_zone(name: str) -> bool:
+    """Whether a grouping's groups are the zones themselves."""
+    return name.lower() in _ZONE_NAMES
 
 
 def source_of(name: str, geography: Geography, kept: Iterable[str]) -> _Values:
-    """What gives each rider's value for `--group-by NAME`."""
+    """The function of a rider log that gives each rider's value for `--group-by NAME`."""
     sources: dict[str, _Values] = {
         "hour": lambda riders: riders["asked_at"].dt.strftime("%H:00"),
         **dict.fromkeys(("length", "trip_length", "distance"), _length_km),
-        "needs": lambda riders: riders["needs"].replace("", "no need"),
+        **{name: grouping.group_of for name, grouping in GROUPINGS.items()},
     }
     for name_in_zones, of_zone in geography.fields.items():
         sources[str(name_in_zones).lower()] = _OfZone(of_zone)
     sources |= {column.lower(): itemgetter(column) for column in kept}
     if not geography.fields.empty:
-        sources |= dict.fromkeys(("zone", "origin_zone"), itemgetter("origin_zone"))
-    if (key := name.strip().lower()) not in sources:
+        sources |= dict.fromkeys(_ZONE_NAMES, itemgetter("origin_zone"))
+    key = name.strip().lower()
+    if key not in sources:
         raise SettingsError(
             f"--group-by {name}: there is no such thing.{did_you_mean(key, sources)} Choose from "
             f"{', '.join(sources)}; or give compare --zones, --zone-table, or --keep {name}."
@@ -79,7 +87,8 @@ def _length_km(riders: pd.DataFrame) -> "pd.Series[float]":
     return pd.Series(km_between(*riders[_ENDS].to_numpy(float).T), riders.index)
 
 
-def _is_cut(sample: "pd.Series[Any]") -> bool:
+def _is_continuous(sample: "pd.Series[Any]") -> bool:
+    """Whether values are numbers, and too many different ones for a group each."""
     return pd.api.types.is_numeric_dtype(sample) and sample.nunique() >= len(_FIFTHS)
 
 
@@ -88,21 +97,29 @@ def _in_groups(values: "pd.Series[Any]", sample: "pd.Series[Any]") -> "pd.Series
     if not pd.api.types.is_numeric_dtype(sample) or pd.api.types.is_bool_dtype(sample):
         return values.astype("string").replace("", None).fillna(UNKNOWN)
     numbers = values.astype(float)
-    if not _is_cut(sample):
+    if not _is_continuous(sample):
         return numbers.map("{:.10g}".format).mask(numbers.isna(), UNKNOWN)
     edges = np.unique(np.quantile(sample.dropna().to_numpy(float), _FIFTHS, method="lower"))
-    # A value that very many share makes two fifths one.
-    edges = np.append(edges[:1], edges) if (sample == edges[0]).mean() > 0.2 else edges
-    part = "fifth" if len(edges) == len(_FIFTHS) else "band"
+    if (sample == edges[0]).mean() > 0.2:
+        # The lowest value fills more than a fifth, so it gets a band of its own.
+        edges = np.append(edges[0], edges)
+    kind = "fifth" if len(edges) == len(_FIFTHS) else "band"
     lows = [edges[0], *(sample[sample > edge].min() for edge in edges[1:-1])]
-    spans = (
-        " to ".join(f"{end:,.0f}" if abs(end) >= 1000 else f"{end:.3g}" for end in ends)
-        for ends in zip(lows, edges[1:], strict=True)
-    )
-    names = np.array([f"{part} {n} ({span})" for n, span in enumerate(spans, 1)])
-    return pd.Series(names[edges[1:-1].searchsorted(numbers)], values.index).mask(
-        numbers.isna(), UNKNOWN
-    )
+    names = [
+        f"{kind} {number} ({_short(low)} to {_short(high)})"
+        for number, (low, high) in enumerate(zip(lows, edges[1:], strict=True), 1)
+    ]
+    groups = pd.Series(np.array(names)[edges[1:-1].searchsorted(numbers)], values.index)
+    return groups.mask(numbers.isna(), UNKNOWN)
+
+
+def without_range(group: str) -> str:
+    """A group's key for a narrow axis: "fifth 1" for "fifth 1 (0.2 to 1.3)"."""
+    return group.partition(" (")[0]
+
+
+def _short(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.3g}"
 
 
 class Groups:
@@ -115,8 +132,10 @@ class Groups:
         names: Iterable[str],
         geography: Geography,
     ) -> None:
-        self._summary, self.names = summary, list(names) if len(summary) else []
+        self._summary = summary
+        self.names = list(names) if len(summary) else []
         self._riders: dict[str, pd.DataFrame] = {}
+        """By run. A grouping's column is named by its position, as its name could be any."""
         if not self.names:
             return
 
@@ -128,12 +147,13 @@ class Groups:
 
         # Each start's riders once, so that every run is cut at the same values.
         everyone = pd.concat(map(counted, summary.drop_duplicates("start").itertuples()))
-        kept = [name for name in everyone.columns[:-1] if name not in RIDER_COLUMNS]
+        kept = [name for name in everyone.columns.drop("asked_at") if name not in RIDER_COLUMNS]
         sources = {name: source_of(name, geography, kept) for name in self.names}
         samples = {name: source(everyone) for name, source in sources.items()}
-        # Zones differ for many reasons, so fifths of any figure of theirs would seem to matter.
-        self._by_zone = [
-            isinstance(source, _OfZone) and _is_cut(samples[name])
+        # Zones differ for many reasons. To test fifths of a zone's figure, such as its income,
+        # whole zones are shuffled and not riders, or any figure would seem to matter.
+        self._shuffles_zones = [
+            isinstance(source, _OfZone) and _is_continuous(samples[name])
             for name, source in sources.items()
         ]
         for run in summary.itertuples():
@@ -143,7 +163,9 @@ class Groups:
                 n: _in_groups(sources[name](riders), samples[name]).astype("category")
                 for n, name in enumerate(sources)
             }
-            groups["zone"] = riders["origin_zone"].astype("category") if any(self._by_zone) else 0
+            groups["zone"] = 0
+            if any(self._shuffles_zones):
+                groups["zone"] = riders["origin_zone"].astype("category")
             self._riders[str(run.run)] = pd.DataFrame(
                 {"wait_s": riders["wait_s"], "waited_s": waited_s, **groups}
             )
@@ -159,40 +181,33 @@ class Groups:
             for n, name in enumerate(self.names)
         ]
         columns = [*GROUP_COLUMNS, "well_sampled", *runs]
-        return (
-            pd.concat(tables).join(runs, on="run")[columns].reset_index(drop=True)
-            if tables
-            else pd.DataFrame(columns=columns)
-        )
+        if not tables:
+            return pd.DataFrame(columns=columns)
+        return pd.concat(tables).join(runs, on="run")[columns].reset_index(drop=True)
 
     def gaps(self, baseline: str) -> pd.DataFrame:
         """For each grouping, case and policy: its gap, and how that differs from the baseline's."""
         family = max(len(self.names) * len(self._summary.groupby(["case", "policy"])), 1)
         rows = []
-        for n, name in enumerate(self.names):
+        for grouping, name in enumerate(self.names):
             for case, runs in self._summary.groupby("case", sort=False):
-                found = {
-                    p: self._gap(own, n, family) for p, own in runs.groupby("policy", sort=False)
+                gaps = {
+                    policy: self._gap(own_runs, grouping, family)
+                    for policy, own_runs in runs.groupby("policy", sort=False)
                 }
-                theirs = found.get(baseline)
-                for policy, gap in found.items():
-                    if gap is None:
-                        continue
-                    size_s, half_s = gap.by_unit.mean(), gap.half_s
-                    changes = gap.by_unit - (theirs.by_unit if theirs else np.nan)
-                    change = t_interval(changes, family=family)
-                    moved = (
-                        (gap.clear or bool(theirs and theirs.clear))
-                        and changes.count() >= FEWEST_UNITS
-                        and (change.low > 0 or change.high < 0)
-                    )
-                    interval = size_s, size_s - half_s, size_s + half_s, gap.clear
-                    names = name, case, policy, gap.worst, gap.best
-                    rows.append((*names, *interval, *change, moved, size_s > gap.chance_s))
+                rows += [
+                    {"by": name, "case": case, "policy": policy}
+                    | _gap_cells(gap, gaps.get(baseline), family)
+                    for policy, gap in gaps.items()
+                    if gap is not None
+                ]
         return pd.DataFrame(rows, columns=GAP_COLUMNS)
 
     def _gap(self, runs: pd.DataFrame, grouping: int, family: int) -> _Gap | None:
-        """A rider who gave up counts until then, or an abandoned group would look well served."""
+        """The gap in one policy's runs. None unless two groups have enough riders.
+
+        A rider who gave up counts with the time waited until then.
+        """
         tables = (self._riders[run][[grouping, "zone", "waited_s"]] for run in runs["run"])
         keys = pd.MultiIndex.from_frame(runs[["start", "seed"]])
         riders = pd.concat(tables, keys=keys, names=["start", "seed", "rider"]).rename(
@@ -207,14 +222,39 @@ class Groups:
         codes, groups = pd.factorize(once["group"])
         if len(groups) < 2:
             return None
-        blocks = pd.factorize(once["zone"])[0] if self._by_zone[grouping] else np.arange(len(once))
+        blocks = (
+            pd.factorize(once["zone"])[0]
+            if self._shuffles_zones[grouping]
+            else np.arange(len(once))
+        )
         worst, best, chance_s = _extremes(codes, blocks, once["waited_s"].to_numpy(), family)
         units = ["start"] if unit_is_the_day(self._summary) else ["start", "seed"]
         means = riders.pivot_table("waited_s", units, "group")
         by_unit = means[groups[worst]] - means[groups[best]]
         mean, _, high = t_interval(by_unit, family=family)
-        half_s = float(np.fmax(chance_s, high - mean))
-        return _Gap(groups[worst], groups[best], by_unit, chance_s, half_s)
+        half_width_s = float(np.fmax(chance_s, high - mean))
+        return _Gap(groups[worst], groups[best], by_unit, chance_s, half_width_s)
+
+
+def _gap_cells(gap: _Gap, baseline: _Gap | None, family: int) -> dict[str, Any]:
+    size_s = gap.by_unit.mean()
+    changes = gap.by_unit - (baseline.by_unit if baseline else np.nan)
+    change = t_interval(changes, family=family)
+    either_is_clear = gap.clear or (baseline is not None and baseline.clear)
+    excludes_zero = change.low > 0 or change.high < 0
+    return {
+        "worst": gap.worst,
+        "best": gap.best,
+        "gap_s": size_s,
+        "low": size_s - gap.half_width_s,
+        "high": size_s + gap.half_width_s,
+        "clear": gap.clear,
+        "change_s": change.mean,
+        "change_low": change.low,
+        "change_high": change.high,
+        "change_clear": either_is_clear and changes.count() >= FEWEST_UNITS and excludes_zero,
+        "beyond_chance": size_s > gap.chance_s,
+    }
 
 
 def _extremes(
@@ -222,25 +262,41 @@ def _extremes(
 ) -> tuple[int, int, float]:
     """The groups with the longest and shortest mean, and the gap that chance may put between them.
 
-    Among many groups some lie far apart by luck alone. Dealing the `blocks` of riders out at
-    random, into groups of the same sizes, shows how far.
+    Among many groups, some lie far apart by chance alone. A permutation test shows how far: it
+    shuffles the `blocks` of riders into groups of the same sizes. `codes` are the real groups.
     """
-    sizes, rng = np.bincount(codes), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    sizes = np.bincount(codes)
     block_sizes, block_waits = np.bincount(blocks), np.bincount(blocks, waits)
 
-    def spread(riders: np.ndarray, waited: np.ndarray) -> tuple[float, float, int, int]:
-        riders, means = riders[riders > 0], waited[riders > 0] / riders[riders > 0]
-        worst, best = int(means.argmax()), int(means.argmin())
-        scale = float(np.sqrt(1 / riders[worst] + 1 / riders[best]))
-        return (means[worst] - means[best]) / scale, scale, worst, best
-
-    def dealt() -> float:
+    def shuffled_statistic() -> float:
         order = rng.permutation(len(block_sizes))
         riders = block_sizes[order]
-        labels = sizes.cumsum().searchsorted(riders.cumsum() - riders / 2)
-        return spread(np.bincount(labels, riders), np.bincount(labels, block_waits[order]))[0]
+        # Each block joins the group in which its middle rider falls.
+        groups = sizes.cumsum().searchsorted(riders.cumsum() - riders / 2)
+        spread = _spread(np.bincount(groups, riders), np.bincount(groups, block_waits[order]))
+        return spread.gap_s / spread.scale
 
     count = int(np.clip(40 * family, 200, 600))
-    by_chance = np.sort([dealt() for _ in range(count - 1)])
-    _, scale, worst, best = spread(sizes, np.bincount(codes, waits))
-    return worst, best, float(scale * by_chance[-max(int(0.05 * count / family), 1)])
+    by_chance = np.sort([shuffled_statistic() for _ in range(count - 1)])
+    critical = by_chance[-max(int(0.05 * count / family), 1)]
+    observed = _spread(sizes, np.bincount(codes, waits))
+    return observed.worst, observed.best, float(observed.scale * critical)
+
+
+class _Spread(NamedTuple):
+    worst: int
+    best: int
+    gap_s: float
+    scale: float
+    """The gap's standard error, in standard deviations of one wait. Small groups vary more."""
+
+
+def _spread(riders: np.ndarray, total_waits: np.ndarray) -> _Spread:
+    """Between the groups with the longest and the shortest mean wait."""
+    occupied = riders > 0
+    riders = riders[occupied]
+    means = total_waits[occupied] / riders
+    worst, best = int(means.argmax()), int(means.argmin())
+    scale = float(np.sqrt(1 / riders[worst] + 1 / riders[best]))
+    return _Spread(worst, best, means[worst] - means[best], scale)

@@ -26,8 +26,11 @@ Values = dict[str, dict[str, float | None]]
 """By metric, and then by run."""
 
 METRICS_FILE = "metrics.json"
-_OF_A_RUN = {"run", "policy", "seed", "case", "yardstick", "cpu_s", "patience_mean_s"}
-_OF_A_RUN |= {"wait_mean_bound_s", *(each.column for each in Settings.declared().values())}
+_RESERVED_COLUMNS = {
+    "run", "policy", "seed", "case", "yardstick", "cpu_s", "patience_mean_s", "wait_mean_bound_s",
+    *Settings.model_fields,
+    *(setting.column for setting in Settings.declared().values()),
+}  # fmt: skip
 
 
 def load_metrics(given: OwnMetrics) -> dict[str, OwnMetric]:
@@ -46,7 +49,7 @@ def load_metrics(given: OwnMetrics) -> dict[str, OwnMetric]:
                 f"The metric {name} needs a name of letters, digits and underscores. Define it "
                 'with def, or give metrics={"late_share": function}.'
             )
-        if names.count(name) > 1 or declared(name) or name in (*_OF_A_RUN, *Settings.model_fields):
+        if names.count(name) > 1 or declared(name) or name in _RESERVED_COLUMNS:
             raise SettingsError(f"The summary has a column {name} already. Rename the metric.")
     return dict(pairs)
 
@@ -71,7 +74,7 @@ def _named(given: str | OwnMetric) -> list[tuple[str, Any]]:
 
 
 def measure(metrics: Mapping[str, OwnMetric], folder: Path, summary: pd.DataFrame) -> Values:
-    """Each metric of each run. Each gets a log of its own, so that none can change another's."""
+    """Each metric of each run. Each call reads the log afresh, as a metric may alter it."""
     values: Values = {name: {} for name in metrics}
     for run in summary["run"]:
         for name, function in metrics.items():

@@ -12,19 +12,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...scenarios.cache import digest
-from ...sim.log import CANCEL_REASONS, ZONES, Log
+from ...sim.log import Log
 from ..settings.errors import SettingsError
+from .migrations import current_batches, current_drivers, current_riders
 
 _LOGS = ("riders", "drivers", "batches")
 _RECORD = "run.json"
-_BEFORE_CHECKSUMS = {"warmup_s", "duration_s", "metrics"}
+_KEYS_WITHOUT_CHECKSUM = {"warmup_s", "duration_s", "metrics"}
 
 
 def run_files(log: Log, metrics: dict[str, float]) -> dict[str, bytes]:
     """The contents of a run's folder, by file name."""
     # JSON has no NaN.
     figures = {name: None if math.isnan(value) else value for name, value in metrics.items()}
-    files = {f"{name}.parquet": _packed(getattr(log, name)) for name in _LOGS}
+    files = {f"{name}.parquet": _as_parquet(getattr(log, name)) for name in _LOGS}
     record = {"warmup_s": log.warmup_s, "duration_s": log.duration_s, "metrics": figures}
     record |= {"versions": _versions()}
     record |= {"checksum": digest(json.dumps(record), *files.values())}
@@ -42,14 +43,23 @@ def read_metrics(folder: Path) -> dict[str, float] | None:
     try:
         record = json.loads((folder / _RECORD).read_bytes())
         files = [folder / f"{name}.parquet" for name in _LOGS]
-        if record.keys() == _BEFORE_CHECKSUMS:
+        if record.keys() == _KEYS_WITHOUT_CHECKSUM:
             for file in files:
                 pq.read_metadata(file)
         elif record.pop("checksum") != digest(json.dumps(record), *map(Path.read_bytes, files)):
             return None
-        return {k: math.nan if v is None else v + 0 for k, v in record["metrics"].items()}
+        return {name: _as_number(value) for name, value in record["metrics"].items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
+
+
+def _as_number(stored: object) -> float:
+    """Null is NaN, and true or false is 1 or 0. Whole numbers stay whole."""
+    if stored is None:
+        return math.nan
+    if not isinstance(stored, int | float):
+        raise TypeError(f"{stored!r} is no number")
+    return int(stored) if isinstance(stored, bool) else stored
 
 
 def read_versions(folder: Path) -> dict[str, str]:
@@ -60,44 +70,23 @@ def read_versions(folder: Path) -> dict[str, str]:
 def read_log(folder: Path) -> Log:
     """A run's logs."""
     record = json.loads((folder / _RECORD).read_bytes())
-    riders, drivers, batches = (_read(folder / f"{name}.parquet") for name in _LOGS)
-    riders, batches = (
-        _in_version_2(riders),
-        batches.assign(**{name: 0 for name in ("declined", "drifted") if name not in batches}),
-    )
-    if "aboard" not in drivers:
-        drivers["aboard"] = (drivers["state"] == "carrying").astype(int)
-        drivers["features"] = pd.Series("", drivers.index, "string")
-    return Log(riders, drivers, batches, record["warmup_s"], record["duration_s"])
+    drivers = current_drivers(_read(folder / "drivers.parquet"))
+    batches = current_batches(_read(folder / "batches.parquet"))
+    return Log(read_riders(folder), drivers, batches, record["warmup_s"], record["duration_s"])
 
 
 def read_riders(folder: Path) -> pd.DataFrame:
     """A run's rider log alone."""
-    return _in_version_2(_read(folder / "riders.parquet"))
+    return current_riders(_read(folder / "riders.parquet"))
 
 
-def _in_version_2(riders: pd.DataFrame) -> pd.DataFrame:
-    """In version 1 only unmatched riders cancelled, and no rider has a zone or a source row."""
-    if "cancel_reason" not in riders:
-        reasons = pd.Series(CANCEL_REASONS[0], riders.index, pd.CategoricalDtype(CANCEL_REASONS))
-        riders["source_row"] = pd.Series(index=riders.index, dtype="Int64")
-        riders["cancel_reason"] = reasons.where(riders["outcome"] == "cancelled")
-    no_zone = pd.Series(index=riders.index, dtype="string")
-    riders = riders.assign(**{name: no_zone for name in ZONES if name not in riders})
-    if "direct_m" not in riders:  # Nobody had needs or shared.
-        none = pd.Series("", riders.index, "string")
-        riders = riders.assign(needs=none, party=1, shared=False, detour_s=0 * riders["wait_s"])
-        riders = riders.assign(direct_m=math.nan, promised_s=math.nan)
-    return riders
-
-
-def _packed(table: pd.DataFrame) -> bytes:
-    _release()
+def _as_parquet(table: pd.DataFrame) -> bytes:
+    _free_arrow_memory()
     return table.to_parquet(index=False)
 
 
 def _read(path: Path) -> pd.DataFrame:
-    _release()
+    _free_arrow_memory()
     try:
         with pq.ParquetFile(path, pre_buffer=False) as file:
             table: pd.DataFrame = file.read(use_threads=False).to_pandas(use_threads=False)
@@ -105,10 +94,10 @@ def _read(path: Path) -> pd.DataFrame:
         raise SettingsError(
             f"{path} is damaged. Restore it, or delete its folder and repeat the experiment."
         ) from error
-    _release()
+    _free_arrow_memory()
     return table
 
 
-def _release() -> None:
+def _free_arrow_memory() -> None:
     """Arrow holds on to freed memory, which for a day's logs is hundreds of megabytes."""
     pa.default_memory_pool().release_unused()

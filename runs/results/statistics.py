@@ -1,9 +1,8 @@
-"""Paired differences: of policies from a baseline, and of cases from a reference.
+"""Intervals for means and for paired differences, and how many more runs would settle one.
 
-The unit is the run or the day, never the rider.
+The independent unit is the run or the day, never the rider.
 """
 
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,24 +11,23 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from ...scenarios.readers.plane import Floats
-from .metrics import compared, need_of
 
-TAILS = ("wait_p99_all_s", "wait_p95_all_s", "wait_p90_all_s", "unserved_share")
+MEAN = "wait_mean_s"
+UNSERVED = "unserved_share"
+TAILS = ("wait_p99_all_s", "wait_p95_all_s", "wait_p90_all_s", UNSERVED)
 """The verdict judges the first of these that every run has, and the mean wait."""
-MEAN, UNSERVED, ARRIVAL = "wait_mean_s", "unserved_share", "arrival_mean_s"
 
 FEWEST_UNITS = 3
-FIRST_LOOK = 4
-MARGIN, UNSERVED_MARGIN = 0.05, 0.002
-"""A difference within this share of the reference's wait, or of the riders, does not matter."""
+MOST_UNITS = 1000
+MARGIN = 0.05
+"""A difference within this share of the reference's value does not matter."""
+UNSERVED_MARGIN = 0.002
+"""Nor does a difference in the unserved of under this share of the riders."""
 
-_DIFFERENCE = ["difference", "low", "high", "relative", "clear"]
-_COLUMNS = [
-    *("case", "policy", "baseline", "metric", "units", "value", "value_low", "value_high"),
-    *(*_DIFFERENCE, "forecast"),
-]
-_WHAT_IF = ["policy", "case", "reference", "metric", *_DIFFERENCE]
+_FIRST_LOOK = 4
 _ROUNDING = 1e-9
+_CHANCE_TO_SETTLE = 0.8
+_PREDICTION_DRAWS = 2000
 
 
 class Interval(NamedTuple):
@@ -50,23 +48,24 @@ def t_interval(values: ArrayLike, *, family: int = 1) -> Interval:
     if len(sample) < 2:
         return Interval(float(sample[0]) if len(sample) else np.nan, np.nan, np.nan)
     mean = float(sample.mean())
-    half = float(_half_width(len(sample), family) * sample.std(ddof=1))
-    return Interval(mean, mean - half, mean + half)
+    half_width = _half_width(len(sample), family) * float(sample.std(ddof=1))
+    return Interval(mean, mean - half_width, mean + half_width)
 
 
-def _half_width(units: int | Floats, family: int) -> Floats:
-    """In standard deviations."""
-    return np.asarray(stdtrit(units - 1, 1 - 0.025 / family) / np.sqrt(units))
+def _half_width(units: int, family: int) -> float:
+    """Half the width of a t interval, in standard deviations of the sample."""
+    return float(stdtrit(units - 1, 1 - 0.025 / family) / np.sqrt(units))
 
 
 class Difference(NamedTuple):
-    """Of one metric, between two sets of paired runs."""
+    """The difference in one metric between two sets of paired runs, with its interval."""
 
     metric: str
     by_unit: Floats
     reference: float
-    """The mean that it is a difference from."""
+    """The mean of the runs that are subtracted."""
     family: int
+    """How many intervals must hold at once, this one among them."""
     mean: float
     low: float
     high: float
@@ -77,14 +76,16 @@ class Difference(NamedTuple):
 
     @property
     def relative(self) -> float:
-        return self.mean / (self.reference or np.nan)
+        return self.mean / self.reference if self.reference else np.nan
 
     @property
     def clear(self) -> bool:
+        """Whether the interval excludes zero."""
         return self.units >= FEWEST_UNITS and (self.low > _ROUNDING or self.high < -_ROUNDING)
 
     @property
     def margin(self) -> float:
+        """The largest difference that does not matter."""
         return UNSERVED_MARGIN if self.metric == UNSERVED else MARGIN * abs(self.reference)
 
     @property
@@ -93,133 +94,43 @@ class Difference(NamedTuple):
         return self.units >= FEWEST_UNITS and max(-self.low, self.high) <= self.margin
 
     @property
-    def units_needed(self) -> int | None:
-        """To be clear or negligible four times in five, at this mean and spread; at most 1,000."""
-        size, units = abs(self.mean), np.arange(max(self.units + 1, FEWEST_UNITS), 1001.0)
-        luck = stdtrit(units - 1, 0.8) / np.sqrt(units)
-        half = (_half_width(units, self.family) + luck) * self.by_unit.std(ddof=1)
-        enough = units[half <= max(size, self.margin - size)]
-        return int(enough[0]) if len(enough) else None
+    def settled(self) -> bool:
+        return self.clear or self.negligible
 
     def row(self) -> tuple[float, float, float, float, bool]:
+        """Its cells in `comparisons.csv` and `what_if.csv`."""
         return self.mean, self.low, self.high, self.relative, self.clear
 
 
-class Pairing:
-    """The runs of a summary, lined up by start and seed.
+def units_needed(change: Difference) -> int | None:
+    """How many units in all would settle a difference four times in five. None if over 1,000.
 
-    `looks` is how often the results may be looked at in order to decide whether to go on. `own`
-    names the user's metrics.
+    A few runs give only a rough idea of the true mean and spread. Taking their estimates for the
+    truth would ask for too few runs, so the chance is averaged over all that the runs allow.
     """
+    units = max(change.units + 1, FEWEST_UNITS)
+    while _chance_to_settle(change, units) < _CHANCE_TO_SETTLE:
+        if units >= MOST_UNITS:
+            return None
+        units = min(max(units + 1, round(1.1 * units)), MOST_UNITS)
+    return units
 
-    def __init__(self, summary: pd.DataFrame, looks: int = 1, own: Sequence[str] = ()) -> None:
-        self.metrics = [*compared(summary.columns), *own]
-        self.shared = bool(summary.get("shared_share", pd.Series()).gt(0).any())
-        self.needs = [name for name in self.metrics if need_of(name) and name.endswith("_p90_s")]
-        self.also_judged = [ARRIVAL] * self.shared + self.needs
-        """Beside the tail and the mean: what sharing costs, and the waits of those in need."""
-        self.summary, self.by_day = summary, unit_is_the_day(summary)
-        self.cases: list[str] = list(summary["case"].unique())
-        policies = summary["policy"].nunique()
-        self.policy_claims = (
-            (2 + len(self.also_judged)) * max(policies - 1, 1) * max(len(self.cases), 1)
-        )
-        self.case_claims = (3 + len(self.also_judged)) * policies * (len(self.cases) - 1)
-        self.looks = looks
-        (start, starts), (seed, seeds) = summary["start"].factorize(), summary["seed"].factorize()
-        values = summary.reindex(columns=self.metrics).to_numpy(float)
-        self._figures: dict[tuple[str, str], dict[str, Floats]] = {}
-        keys = list(zip(summary["case"], summary["policy"], strict=True))
-        for row, key in enumerate(keys):
-            if key not in self._figures:
-                self._figures[key] = {
-                    m: np.full((len(starts), len(seeds)), np.nan) for m in self.metrics
-                }
-            for table, value in zip(self._figures[key].values(), values[row], strict=True):
-                table[start[row], seed[row]] = value
-        self._tails = values[:, [self.metrics.index(tail) for tail in TAILS]]
-        # A percentile that fell among the unserved is the worst of all, so it cannot be left out.
-        for row, tail in np.argwhere(np.isnan(self._tails)):
-            self._figures[keys[row]][TAILS[tail]][:] = np.nan
 
-    def policies(self, case: str) -> list[str]:
-        return [policy for own, policy in self._figures if own == case]
+def _chance_to_settle(change: Difference, units: int) -> float:
+    """The predictive power of going on to so many units, from normal data and a flat prior."""
+    rng = np.random.default_rng(0)  # The same results always get the same advice.
+    seen, added = change.units, units - change.units
+    seen_squares = change.by_unit.var() * seen
 
-    def units(self, case: str, policy: str, metric: str) -> Floats:
-        return self._units(self._figures[case, policy][metric])
+    # Draw a true variance, and then the mean and the sum of squares of the units to come.
+    variance = seen_squares / rng.chisquare(seen - 1, _PREDICTION_DRAWS)
+    shift = rng.normal(0, np.sqrt(variance * (1 / seen + 1 / added)))
+    added_squares = variance * rng.gamma((added - 1) / 2, 2, _PREDICTION_DRAWS)
 
-    def tail(self, cases: list[str], policies: list[str]) -> str:
-        """The furthest percentile of all riders' waits that is a served rider's in each run."""
-        runs = self.summary["case"].isin(cases) & self.summary["policy"].isin(policies)
-        return TAILS[int(np.isfinite(self._tails[runs.to_numpy()]).all(axis=0).argmax())]
-
-    def between_policies(self, case: str, policy: str, other: str, metric: str) -> Difference:
-        return self._between((case, policy), (case, other), metric, self.policy_claims)
-
-    def between_cases(self, policy: str, case: str, other: str, metric: str) -> Difference:
-        return self._between((case, policy), (other, policy), metric, self.case_claims)
-
-    def _between(
-        self, own: tuple[str, str], other: tuple[str, str], metric: str, claims: int
-    ) -> Difference:
-        values = self._figures[own][metric]
-        theirs = np.where(
-            np.isnan(values), np.nan, self._figures.get(other, {}).get(metric, np.nan)
-        )
-        by_unit, family = self._units(values - theirs), claims * self.looks
-        reference, interval = float(_mean(self._units(theirs))), t_interval(by_unit, family=family)
-        return Difference(metric, by_unit[np.isfinite(by_unit)], reference, family, *interval)
-
-    def _units(self, runs: Floats) -> Floats:
-        return _mean(runs) if self.by_day else runs.ravel()
-
-    def judged(self, baseline: str, reference: str) -> Iterator[Difference]:
-        """Every difference that the verdict speaks of, but a yardstick's."""
-        real = set(self.summary.loc[~self.summary["yardstick"], "policy"])
-        for case in self.cases:
-            policies = [policy for policy in self.policies(case) if policy in real]
-            for policy in policies:
-                if policy != baseline:
-                    for metric in self.tail([case], policies), MEAN, *self.also_judged:
-                        yield self.between_policies(case, policy, baseline, metric)
-                if case != reference:
-                    for metric in (
-                        self.tail([case, reference], [policy]),
-                        MEAN,
-                        UNSERVED,
-                        *self.also_judged,
-                    ):
-                        yield self.between_cases(policy, case, reference, metric)
-
-    def comparisons(self, baseline: str) -> pd.DataFrame:
-        """A row for each case, policy and metric: its mean, and that less the baseline's."""
-        rows = []
-        for case, policy in self._figures:
-            forecast = ", ".join(
-                self.summary.loc[self.summary["case"] == case, "forecast"].unique()
-            )
-            for metric in self.metrics:
-                change = self.between_policies(case, policy, baseline, metric)
-                names = case, policy, baseline, metric, change.units
-                value = t_interval(self.units(case, policy, metric))
-                rows.append((*names, *value, *change.row(), forecast))
-        return pd.DataFrame(rows, columns=_COLUMNS)
-
-    def what_ifs(self, reference: str) -> pd.DataFrame:
-        """A row for each policy, other case and metric: the case less the reference."""
-        rows = [
-            (
-                policy,
-                case,
-                reference,
-                metric,
-                *self.between_cases(policy, case, reference, metric).row(),
-            )
-            for case, policy in self._figures
-            if case != reference
-            for metric in self.metrics
-        ]
-        return pd.DataFrame(rows, columns=_WHAT_IF)
+    size = np.abs(change.mean + shift * added / units)
+    squares = seen_squares + added_squares + shift**2 * seen * added / units
+    half_width = _half_width(units, change.family) * np.sqrt(squares / (units - 1))
+    return float(np.mean((size > half_width) | (size + half_width <= change.margin)))
 
 
 def unit_is_the_day(summary: pd.DataFrame) -> bool:
@@ -233,10 +144,8 @@ def unit_is_the_day(summary: pd.DataFrame) -> bool:
 
 def look_counts(most: int) -> list[int]:
     """The numbers of seeds after which `--seeds auto` looks at the results. They double."""
-    return [*(n for k in range(most.bit_length()) if (n := FIRST_LOOK * 2**k) < most), most]
-
-
-def _mean(values: Floats) -> Floats:
-    """Along the last axis, without the NaNs. Unlike NumPy's, it is silent when all are NaN."""
-    counts = np.isfinite(values).sum(axis=-1)
-    return np.asarray(np.nansum(values, axis=-1) / np.where(counts, counts, np.nan))
+    counts, count = [], _FIRST_LOOK
+    while count < most:
+        counts.append(count)
+        count *= 2
+    return [*counts, most]

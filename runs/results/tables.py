@@ -10,14 +10,28 @@ import pandas as pd
 
 from ..settings.errors import SettingsError
 from ..settings.policy_names import marked
-from .metrics import declared
+from ..wording.phrases import paragraphs as paragraphs
+from ..wording.units import PERCENT, Unit, format_value, typeset
+from .metrics import declared, unit_of
 
 USUAL = ("wait_mean_s", "wait_p95_s", "wait_p99_s", "unserved_share", "empty_km")
-_UNITS = {"_s": " (s)", "_km": " (km)", "_share": " (%)"}
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
-_LATEX |= {"±": r"$\pm$", "−": "$-$", "–": "--", "∗": "$^{*}$", "[": "{[}", "]": "{]}", "*": "{*}"}
-_LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"}
+_LATEX_ESCAPES = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\n": " ",
+    "±": r"$\pm$",
+    "−": "$-$",
+    "–": "--",
+    "∗": "$^{*}$",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+}
 
 
 class Table(NamedTuple):
@@ -35,8 +49,10 @@ class Table(NamedTuple):
         count = len(self.titles)
         body = [line(self.titles)]
         for heading, rows in self.panels:
-            above = [rf"\multicolumn{{{count}}}{{l}}{{\emph{{{_latex(heading)}}}}} \\"]
-            body += [r"\midrule", *above * bool(heading), *map(line, rows)]
+            body.append(r"\midrule")
+            if heading:
+                body.append(rf"\multicolumn{{{count}}}{{l}}{{\emph{{{_latex(heading)}}}}} \\")
+            body += map(line, rows)
         lines = [
             r"% Needs \usepackage{booktabs,graphicx}.",
             r"\begin{table}",
@@ -45,20 +61,23 @@ class Table(NamedTuple):
             r"\label{tab:hailsim}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}",
-            *(r"\toprule", *body, r"\bottomrule"),
-            *(r"\end{tabular}}", r"\end{table}"),
+            r"\toprule",
+            *body,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            r"\end{table}",
         ]
         return "\n".join(lines) + "\n"
 
     def markdown(self) -> str:
         count = len(self.titles)
-        rows = [[*map(_markdown, self.titles)], [":--", *["--:"] * (count - 1)]]
-        for heading, own in self.panels:
-            rows += [[f"*{_markdown(heading)}*", *[""] * (count - 1)]] * bool(heading)
-            rows += [[*map(_markdown, row)] for row in own]
-        return (
-            "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{_markdown(self.caption)}\n"
-        )
+        lines = [[_markdown(title) for title in self.titles], [":--"] + ["--:"] * (count - 1)]
+        for heading, rows in self.panels:
+            if heading:
+                lines.append([f"*{_markdown(heading)}*"] + [""] * (count - 1))
+            lines += [[_markdown(cell) for cell in row] for row in rows]
+        table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+        return f"{table}\n{_markdown(self.caption)}\n"
 
     def text(self) -> str:
         widths = [
@@ -71,7 +90,9 @@ class Table(NamedTuple):
 
         lines = [line(self.titles)]
         for heading, rows in self.panels:
-            lines += [*[f"{heading}:"] * bool(heading), *map(line, rows)]
+            if heading:
+                lines.append(f"{heading}:")
+            lines += map(line, rows)
         # Not every terminal has these signs.
         return "\n".join(lines).translate(str.maketrans("−–∗", "--*"))
 
@@ -82,13 +103,14 @@ class Table(NamedTuple):
         rows = [line(self.titles, "th")]
         for heading, own in self.panels:
             span = f'<th colspan="{len(self.titles)}" style="text-align: left">'
-            rows += [f"<tr>{span}<i>{escape(heading)}</i></th></tr>"] * bool(heading)
+            if heading:
+                rows.append(f"<tr>{span}<i>{escape(heading)}</i></th></tr>")
             rows += [line(row, "td") for row in own]
         return f"<table>{''.join(rows)}</table><p><small>{escape(self.caption)}</small></p>"
 
 
 def _latex(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
+    return text.translate(str.maketrans(_LATEX_ESCAPES))
 
 
 def _markdown(text: str) -> str:
@@ -104,24 +126,26 @@ def comparison_table(
         raise SettingsError(
             f"No metric {unknown[0]} has intervals. Choose from {', '.join(known)}."
         )
-    styles = {name: _Style.of(comparisons[comparisons["metric"] == name]) for name in metrics}
+    columns = {name: _Column.of(comparisons[comparisons["metric"] == name]) for name in metrics}
 
-    def rows(table: pd.DataFrame, cell: Callable[["_Style", Any], str]) -> list[list[str]]:
+    def rows(table: pd.DataFrame, cell: Callable[["_Column", Any], str]) -> list[list[str]]:
         found = {(row.policy, row.metric): row for row in table.itertuples()}
         return [
-            [marked(policy), *(cell(styles[name], found[policy, name]) for name in metrics)]
+            [marked(policy), *(cell(columns[name], found[policy, name]) for name in metrics)]
             for policy in table["policy"].unique()
         ]
 
     panels = []
     for case, own in comparisons.groupby("case", sort=False):
-        panels.append((f"With {case!s}" if case else "", rows(own, _Style.value)))
-        if len(rivals := own[own["policy"] != own["baseline"]]):
+        panels.append((f"With {case!s}" if case else "", rows(own, _Column.value)))
+        rivals = own[own["policy"] != own["baseline"]]
+        if len(rivals):
             heading = f"Difference from {own['baseline'].iloc[0]}"
-            panels.append((heading, rows(rivals, _Style.difference)))
-        if len(changes := what_if[what_if["case"] == case]):
+            panels.append((heading, rows(rivals, _Column.difference)))
+        changes = what_if[what_if["case"] == case]
+        if len(changes):
             heading = f"Difference from the same policy with {changes['reference'].iloc[0]}"
-            panels.append((heading, rows(changes, _Style.difference)))
+            panels.append((heading, rows(changes, _Column.difference)))
     caption = f"{subject} Waits are of the served riders. Means come with ± a 95% interval."
     if len(panels) > 1:
         caption += (
@@ -134,52 +158,46 @@ def comparison_table(
 
 
 def _title(name: str) -> str:
-    if not (metric := declared(name)):
-        return name
-    return metric.title + next((u for end, u in _UNITS.items() if name.endswith(end)), "")
+    metric = declared(name)
+    return metric.unit.label(metric.title) if metric else name
 
 
-class _Style(NamedTuple):
-    """A column's numbers all have the same decimals: three digits of its largest."""
+class _Column(NamedTuple):
+    """One metric's cells. They all have the same decimals, so that they line up."""
 
-    factor: float
+    unit: Unit
     decimals: int
-    finer: bool = False
-    """Whether the differences are so small that they need one more."""
+    difference_decimals: int
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> "_Style":
-        name = rows["metric"].iloc[0]
-        if declared(name) and name.endswith("_share"):
-            return cls(100, 2)
+    def of(cls, rows: pd.DataFrame) -> "_Column":
+        """Three digits of the largest value, and one more where all differences are small."""
+        unit = unit_of(rows["metric"].iloc[0])
+        if unit == PERCENT:
+            return cls(unit, 2, 2)
         largest = rows["value"].abs().max()
         decimals = max(2 - math.floor(math.log10(largest)), 0) if largest > 0 else 0
-        return cls(1, decimals, 0 < rows["difference"].abs().max() < 10 ** (1 - decimals))
-
-    def number(self, value: float, sign: str = "") -> str:
-        if math.isnan(value):
-            return "–"
-        sign *= bool(round(value * self.factor, self.decimals))
-        return f"{value * self.factor:{sign}z,.{self.decimals}f}".replace("-", "−")
+        small_differences = 0 < rows["difference"].abs().max() < 10 ** (1 - decimals)
+        return cls(unit, decimals, decimals + 1 if small_differences else decimals)
 
     def value(self, row: Any) -> str:
-        half = row.value_high - row.value
-        return self.number(row.value) + ("" if math.isnan(half) else f" ± {self.number(half)}")
+        text = self._number(row.value, self.decimals)
+        half_width = row.value_high - row.value
+        if math.isnan(half_width):
+            return text
+        return f"{text} ± {self._number(half_width, self.decimals)}"
 
     def difference(self, row: Any) -> str:
-        style = self._replace(decimals=self.decimals + self.finer)
+        decimals = self.difference_decimals
         # A clear difference must not be rounded into one whose interval touches zero.
-        nearest = min(abs(row.low), abs(row.high)) * self.factor
-        while row.clear and not round(nearest, style.decimals):
-            style = style._replace(decimals=style.decimals + 1)
-        ends = f" ({style.number(row.low)}, {style.number(row.high)})"
-        return (
-            style.number(row.difference, "+")
-            + ends * (not math.isnan(row.low))
-            + "∗" * bool(row.clear)
-        )
+        nearest_to_zero = min(abs(row.low), abs(row.high)) / self.unit.size
+        while row.clear and round(nearest_to_zero, decimals) == 0:
+            decimals += 1
+        text = self._number(row.difference, decimals, signed=True)
+        if not math.isnan(row.low):
+            text += f" ({self._number(row.low, decimals)}, {self._number(row.high, decimals)})"
+        return f"{text}∗" if row.clear else text
 
-
-def paragraphs(text: object) -> str:
-    """Lines of plain text as HTML."""
-    return "".join(f"<p>{escape(line)}</p>" for line in str(text).splitlines())
+    def _number(self, value: float, decimals: int, *, signed: bool = False) -> str:
+        text = format_value(value, self.unit, decimals=decimals, signed=signed, symbol=False)
+        return typeset(text)

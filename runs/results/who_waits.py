@@ -1,18 +1,20 @@
-"""The groups' figures in plain words."""
+"""For each grouping of the riders: who is served worst, and what each policy does for them."""
 
-from typing import Any
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..declarations.note import MetricNames
+from ..features.catalogue import GROUPINGS
 from ..settings.policy_names import marked
+from ..wording.phrases import minutes
+from .geography import Geography
+from .groups import is_by_zone
+from .statistics import MEAN
 
-
-def minutes(seconds: float) -> str:
-    """Such as "4 min 5 s"."""
-    if pd.isna(seconds):
-        return "an unknown time"
-    whole, rest = divmod(round(abs(seconds)), 60)
-    return " ".join([f"{whole} min"] * bool(whole) + [f"{rest} s"] * bool(rest or not whole))
+_LEAST_SHARE_SHOWN = 0.0005
 
 
 def pooled(groups: pd.DataFrame) -> pd.DataFrame:
@@ -31,63 +33,150 @@ def pooled(groups: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def sentences(
-    groups: pd.DataFrame, gaps: pd.DataFrame, baseline: str, zones: dict[str, str]
-) -> list[str]:
-    """For each grouping and case: who is served worst, and what each policy does for them."""
-    lines, table = [], pooled(groups)
-    for (by, case), rows in table.groupby(["by", "case"], sort=False):
-        own = gaps[(gaps["by"] == by) & (gaps["case"] == case)].set_index("policy")
-        names = zones if str(by).lower() in ("zone", "origin_zone") else {}
-        if by == "needs":
-            names = {group: f"the group with {group}" for group in rows.index.unique("group")}
-        told = _told(rows.droplevel(["by", "case"]), own, baseline, names)
-        lines.append(f"By {by}{f', with {case}' * bool(case)}: {told}")
-    return lines
+class Evidence(Enum):
+    """How sure it is that some group waits longer than another."""
+
+    TOO_FEW_RIDERS = auto()
+    WITHIN_CHANCE = auto()
+    TOO_FEW_RUNS = auto()
+    CLEAR = auto()
 
 
-def _told(table: pd.DataFrame, gaps: pd.DataFrame, baseline: str, names: dict[str, str]) -> str:
-    if baseline not in gaps.index:
-        return "fewer than two groups have riders enough to compare."
-    if not gaps["beyond_chance"].any():
-        return "no group waits longer than chance would explain."
+class GroupWaits(NamedTuple):
+    """One group under one policy."""
 
-    def name(group: str) -> str:
-        return names.get(group, group)
+    group: str
+    """Its name for a sentence."""
+    wait_mean_s: float
+    unserved_share: float
 
-    def waits(policy: Any, group: str) -> str:
+
+class OtherPolicy(NamedTuple):
+    """What another policy does for the group that is served worst."""
+
+    policy: str
+    waits: GroupWaits
+    gap_change_s: float | None
+    """From the baseline's gap. None unless the change is clear."""
+    now_worst: str | None
+    """The group that this policy clearly serves worst, if that is another."""
+
+
+@dataclass(frozen=True)
+class WorstGroup:
+    """The gap between the worst and the best served group, under the policy that shows it."""
+
+    policy: str
+    is_baseline: bool
+    worst: GroupWaits
+    best: GroupWaits
+    low_s: float
+    high_s: float
+    others: tuple[OtherPolicy, ...]
+
+
+@dataclass(frozen=True)
+class GroupFinding:
+    """What one grouping shows in one case."""
+
+    by: str
+    case: str
+    evidence: Evidence
+    gap: WorstGroup | None = None
+
+    def sentence(self, name: MetricNames) -> str:
+        if self.gap:
+            text = _describe_gap(self.gap, name, clear=self.evidence is Evidence.CLEAR)
+        elif self.evidence is Evidence.TOO_FEW_RIDERS:
+            text = "fewer than two groups have riders enough to compare."
+        else:
+            text = "no group waits longer than chance would explain."
+        return f"By {self.by}, with {self.case}: {text}" if self.case else f"By {self.by}: {text}"
+
+
+def group_findings(
+    groups: pd.DataFrame, gaps: pd.DataFrame, baseline: str, geography: Geography
+) -> list[GroupFinding]:
+    """A finding for each grouping and case, from the tables of `Groups`."""
+    findings = []
+    for (by, case), rows in pooled(groups).groupby(["by", "case"], sort=False):
+        own_gaps = gaps[(gaps["by"] == by) & (gaps["case"] == case)].set_index("policy")
+        gap = None
+        if baseline not in own_gaps.index:
+            evidence = Evidence.TOO_FEW_RIDERS
+        elif not own_gaps["beyond_chance"].any():
+            evidence = Evidence.WITHIN_CHANCE
+        else:
+            evidence = Evidence.CLEAR if own_gaps["clear"].any() else Evidence.TOO_FEW_RUNS
+            names = _group_names(str(by), list(rows.index.unique("group")), geography)
+            gap = _worst_group(rows.droplevel(["by", "case"]), own_gaps, baseline, names)
+        findings.append(GroupFinding(str(by), str(case), evidence, gap))
+    return findings
+
+
+def _group_names(by: str, groups: list[str], geography: Geography) -> dict[str, str]:
+    if by in GROUPINGS:
+        return {group: GROUPINGS[by].describe(group) for group in groups}
+    zone_names = geography.names if is_by_zone(by) else {}
+    return {group: zone_names.get(group, group) for group in groups}
+
+
+def _worst_group(
+    table: pd.DataFrame, gaps: pd.DataFrame, baseline: str, names: dict[str, str]
+) -> WorstGroup:
+    def waits(policy: Any, group: str) -> GroupWaits:
         row = table.loc[policy].loc[group]
-        if row["unserved_share"] == 1:
-            return "nobody served"
-        return minutes(row["wait_mean_s"]) + f" ({row['unserved_share']:.1%} unserved)" * bool(
-            row["unserved_share"] >= 0.0005
-        )
+        return GroupWaits(names[group], row["wait_mean_s"], row["unserved_share"])
 
-    found = gaps["clear" if gaps["clear"].any() else "beyond_chance"]
-    lead = baseline if found[baseline] else str(found.idxmax())
-    gap = gaps.loc[[lead]].iloc[0]
-    worst, best = gap["worst"], gap["best"]
-    both = (
-        f"Under {marked(lead)} its mean wait is {waits(lead, worst)}, against "
-        f"{waits(lead, best)} for {name(best)}"
-    )
-    if not gap["clear"]:
-        return f"{name(worst)} may be served worst. {both}, but the runs are too few to be sure."
-    # A clear gap is above zero, however it rounds.
-    size = f"{minutes(max(gap['low'], 1))} to {minutes(gap['high'])}"
-    counting = ", counting those who gave up" * bool(
-        table.loc[lead].loc[[worst, best], "unserved_share"].any()
-    )
-    parts = [f"{name(worst)} is served worst. {both}: a gap of {size}{counting}."]
-    for policy, row in gaps.drop(lead).iterrows():
-        change = "shows no clear change"
-        if row["change_clear"]:
-            change = (
-                f"{'widens' if row['change_s'] > 0 else 'narrows'} by {minutes(row['change_s'])}"
-            )
-        now = f", with {name(row['worst'])} now worst" * bool(
-            row["clear"] and row["worst"] != worst
+    shows_gap = gaps["clear"] if gaps["clear"].any() else gaps["beyond_chance"]
+    policy = baseline if shows_gap[baseline] else str(shows_gap.idxmax())
+    gap = gaps.loc[[policy]].iloc[0]
+    others = tuple(
+        OtherPolicy(
+            str(other),
+            waits(other, gap["worst"]),
+            row["change_s"] if row["change_clear"] else None,
+            names[row["worst"]] if row["clear"] and row["worst"] != gap["worst"] else None,
         )
-        effect = f", and the gap {change}{now}" * (lead == baseline)
-        parts.append(f"Under {marked(str(policy))} it is {waits(policy, worst)}{effect}.")
-    return " ".join(parts)
+        for other, row in gaps.drop(policy).iterrows()
+    )
+    worst, best = waits(policy, gap["worst"]), waits(policy, gap["best"])
+    return WorstGroup(policy, policy == baseline, worst, best, gap["low"], gap["high"], others)
+
+
+def _describe_gap(gap: WorstGroup, name: MetricNames, *, clear: bool) -> str:
+    both = (
+        f"Under {marked(gap.policy)} its {name(MEAN)} is {_describe_waits(gap.worst)}, against "
+        f"{_describe_waits(gap.best)} for {gap.best.group}"
+    )
+    if not clear:
+        return (
+            f"{gap.worst.group} may be served worst. {both}, but the runs are too few to be sure."
+        )
+    # A clear gap is above zero, however it rounds.
+    size = f"{minutes(max(gap.low_s, 1))} to {minutes(gap.high_s)}"
+    if gap.worst.unserved_share or gap.best.unserved_share:
+        size += ", counting those who gave up"
+    sentences = [f"{gap.worst.group} is served worst. {both}: a gap of {size}."]
+    for other in gap.others:
+        change = f", and the gap {_describe_change(other)}" if gap.is_baseline else ""
+        waits = _describe_waits(other.waits)
+        sentences.append(f"Under {marked(other.policy)} it is {waits}{change}.")
+    return " ".join(sentences)
+
+
+def _describe_waits(waits: GroupWaits) -> str:
+    if waits.unserved_share == 1:
+        return "nobody served"
+    if waits.unserved_share >= _LEAST_SHARE_SHOWN:
+        return f"{minutes(waits.wait_mean_s)} ({waits.unserved_share:.1%} unserved)"
+    return minutes(waits.wait_mean_s)
+
+
+def _describe_change(other: OtherPolicy) -> str:
+    if other.gap_change_s is None:
+        text = "shows no clear change"
+    else:
+        direction = "widens" if other.gap_change_s > 0 else "narrows"
+        text = f"{direction} by {minutes(other.gap_change_s)}"
+    return f"{text}, with {other.now_worst} now worst" if other.now_worst else text

@@ -83,6 +83,21 @@ class Keywords(TypedDict, total=False):
     unless --drivers is given; textbook: none]"""
     supply: Any
     """With --shifts demand, the cars on shift for each ride under way. [2.4]"""
+    travel: Any
+    """learned (from the recorded durations), straight, manhattan, or the path of roads or zone
+    times. [learned, else straight; textbook: straight]"""
+    calibrate: Any
+    """Fit the travel model's times to the recorded durations, as learned does. [on for files;
+    textbook: off]"""
+    speed: Any
+    """One speed, along the travel model's own distance. [from the recorded durations]"""
+    hourly_pace: Any
+    """Let one speed, or a file's own times, follow the hour of the day. [off]"""
+    noise: Any
+    """The spread of real around expected driving times: the sigma of their logarithm. [from the
+    data; textbook: 0]"""
+    quiet: Any
+    """Print only errors. [off]"""
     vehicles: Any
     """Equip a share of the fleet, as in wheelchair=0.05. [none]"""
     needs: Any
@@ -100,21 +115,6 @@ class Keywords(TypedDict, total=False):
     willing: Any
     """The share of riders who will share, or the column that says so. [a column such as
     shared_request_flag, else all]"""
-    travel: Any
-    """learned (from the recorded durations), straight, manhattan, or the path of roads or zone
-    times. [learned, else straight; textbook: straight]"""
-    calibrate: Any
-    """Fit the travel model's times to the recorded durations, as learned does. [on for files;
-    textbook: off]"""
-    speed: Any
-    """One speed, along the travel model's own distance. [from the recorded durations]"""
-    hourly_pace: Any
-    """Let one speed, or a file's own times, follow the hour of the day. [off]"""
-    noise: Any
-    """The spread of real around expected driving times: the sigma of their logarithm. [from the
-    data; textbook: 0]"""
-    quiet: Any
-    """Print only errors. [off]"""
     columns: Any
     """Columns that are not recognised: requested_at=when,origin_lat=y. [none]"""
     zones: Any

@@ -1,5 +1,6 @@
 """A setting in words, as `--help`, `help()` and the manual show it."""
 
+import inspect
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # `hailsim --help` must not wait for pydantic.
@@ -7,29 +8,26 @@ if TYPE_CHECKING:  # `hailsim --help` must not wait for pydantic.
 
 
 def in_order(model: "type[ReadOptions]") -> dict[str, Any]:
-    """A model's settings, its own before the reading options that it inherits."""
-    inherited = getattr(model.__base__, "model_fields", {})
-    return dict(sorted(model.declared().items(), key=lambda item: item[0] in inherited))
+    """A model's settings: its own first, then those of each class that it inherits from."""
+    declared = model.declared()
+    names = [name for owner in model.__mro__ for name in inspect.get_annotations(owner)]
+    return {name: declared[name] for name in names if name in declared}
 
 
 def shown_default(model: "type[ReadOptions]", name: str) -> str:
     """A setting's default as a user would type it, or in words."""
     setting = model.declared()[name]
     if setting.real is not None:
-        return f"{_typed(setting.real)}; textbook: {_typed(setting.textbook)}"
-    return setting.default or _typed(model().model_dump(mode="json")[name])
+        return f"{_as_typed(setting.real)}; textbook: {_as_typed(setting.textbook)}"
+    return setting.default or _as_typed(model().model_dump(mode="json")[name])
 
 
-def _typed(value: object) -> str:
+def _as_typed(value: object) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
-    return (
-        ",".join(map(str, value))
-        if isinstance(value, list)
-        else ""
-        if value is None
-        else str(value)
-    )
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return "" if value is None else str(value)
 
 
 def meaning(model: "type[ReadOptions]", name: str) -> str:

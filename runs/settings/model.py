@@ -1,7 +1,8 @@
 """Every setting of an experiment, declared once.
 
 A setting's flag, help, keyword, TOML key, validation and row in the manual follow from its field
-and docstring here. The engine gets it through the field of the same name in `sim.world.Rules`.
+and docstring: here, or in a feature's own `settings.py`. The engine gets it through the field of
+the same name in `sim.world.Rules`.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from ...scenarios.readers.errors import did_you_mean
 from ...scenarios.readers.options import ReadOptions, Setting
 from ...sim.limits import MAX_DRIVERS
 from ...sim.patience import Patience
+from ..declarations.settings import PairsSetting
+from ..features.settings import FeatureSettings
 from . import policy_names
 from .errors import SettingsError
 from .policy_names import YARDSTICK
@@ -24,17 +27,13 @@ from .values import (
     Lower,
     PatienceText,
     Seconds,
-    Shares,
-    SharesOrColumns,
     TimeOrNever,
     TimeOrRecorded,
-    TimesByName,
     as_list,
     count_list,
     day_names,
     format_seconds,
     name_list,
-    share_or_column,
     start_list,
 )
 
@@ -47,8 +46,8 @@ BUILT_IN_POLICIES = (
     *("tsrmb", "budgeted", "tsrbb", "tssmb", "tsrm", "descent"),
     YARDSTICK,
 )
-_LISTS_OF_THEIR_OWN = ("trips", "vary", "days", "group_by", "keep")
-_BY_NAME = ("vehicles", "needs", "extra_boarding")
+# These lists may be empty, and their own parsers deal with repeats.
+_FREE_LISTS = ("trips", "vary", "days", "group_by", "keep")
 _POLICIES = (
     "Names, name:key=value, or your own function or class as file.py:callable. "
     f"Built in: {', '.join(BUILT_IN_POLICIES)}."
@@ -59,12 +58,11 @@ _window = partial(Setting, group="What is judged")
 _who = partial(Setting, group="Who waits")
 _service = partial(Setting, group="The service")
 _people = partial(Setting, group="Riders and drivers")
-_cars = partial(Setting, group="Needs and shared rides")
 _travel = partial(Setting, group="Travel")
 
 
-class Settings(ReadOptions):
-    """None means "derive it from the data"."""
+class Settings(FeatureSettings, ReadOptions):
+    """The settings of an experiment. A value of None is derived from the data."""
 
     trips: Annotated[
         tuple[str, ...],
@@ -219,28 +217,6 @@ class Settings(ReadOptions):
     ] = None
     """With --shifts demand, the cars on shift for each ride under way."""
 
-    vehicles: Annotated[Shares, _cars("NAME=SHARE", repeats=True)] = ()
-    """Equip a share of the fleet, as in wheelchair=0.05."""
-    needs: Annotated[SharesOrColumns, _cars("NAME=SHARE", repeats=True)] = ()
-    """Give a share of the riders a need, as in wheelchair=0.01, or take it from a column, as in
-    wheelchair=wav_request_flag."""
-    extra_boarding: Annotated[TimesByName, _cars("NAME=TIME", repeats=True)] = ()
-    """How much longer boarding takes with a need, as in wheelchair=3m."""
-    seats: Annotated[int, Field(ge=1, le=100), _cars("N")] = 1
-    """With more than one, a policy such as pool may have riders share a car."""
-    max_detour: Annotated[Seconds, _cars("TIME")] = 300.0
-    """The most by which sharing may lengthen a ride, or put off a pickup."""
-    party: Annotated[
-        Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)] | None,
-        _cars("COLUMN", "a column such as passenger_count, else 1"),
-    ] = None
-    """The column of party sizes, or one size for all."""
-    willing: Annotated[
-        Annotated[float | str, BeforeValidator(share_or_column)] | None,
-        _cars("SHARE", "a column such as shared_request_flag, else all"),
-    ] = None
-    """The share of riders who will share, or the column that says so."""
-
     travel: Annotated[
         str | None,
         _travel(
@@ -284,22 +260,27 @@ class Settings(ReadOptions):
 
     @field_validator("*", mode="wrap")
     @classmethod
-    def _counted(cls, value: Any, parse: Callable[[Any], Any], about: ValidationInfo) -> Any:
+    def _right_number_of_values(
+        cls, value: Any, parse: Callable[[Any], Any], about: ValidationInfo
+    ) -> Any:
         """Refuse several values where one belongs, and a list with none or with repeats."""
-        setting = cls.declared().get(name := str(about.field_name))
-        if not setting or name in (*_LISTS_OF_THEIR_OWN, *_BY_NAME, *ReadOptions.model_fields):
+        name = str(about.field_name)
+        setting = cls.declared().get(name)
+        checks_itself = name in _FREE_LISTS or name in ReadOptions.model_fields
+        if setting is None or checks_itself or isinstance(setting, PairsSetting):
             return parse(value)
-        listed = setting.sweeps or setting.repeats or name == "seeds"
+        takes_list = setting.sweeps or setting.repeats or name == "seeds"
         try:
             parsed = parse(value)
         except ValueError:
-            if listed or setting.holds or len(as_list(value)) < 2:
+            if takes_list or setting.holds or len(as_list(value)) < 2:
                 raise
             raise ValueError(f"give one value, or compare several with --vary {name}=A,B") from None
-        # A repeated run would count twice in the intervals.
-        least = int(name != "metrics")
-        if listed and parsed is not None and not least <= len(parsed) == len(set(parsed)):
-            raise ValueError("give at least one value, and none twice")
+        if takes_list and isinstance(parsed, tuple):
+            is_empty = not parsed and name != "metrics"
+            # A repeated run would count twice in the intervals.
+            if is_empty or len(parsed) != len(set(parsed)):
+                raise ValueError("give at least one value, and none twice")
         if setting.holds == "code" and parsed:
             return policy_names.anchored(parsed, Path.cwd())
         return parsed
@@ -320,7 +301,8 @@ class Settings(ReadOptions):
         if isinstance(value, str) and value.strip().lower() == "auto":
             return "auto"
         seeds = as_list(value)
-        if "," in value if isinstance(value, str) else seeds != [value]:
+        is_list = "," in value if isinstance(value, str) else seeds != [value]
+        if is_list:
             return seeds
         if not str(value).strip().isdecimal() or not 1 <= int(value) <= MAX_RUNS:
             raise ValueError(
@@ -331,6 +313,7 @@ class Settings(ReadOptions):
     @field_validator("speed", "supply", "noise", "demand", mode="before")
     @classmethod
     def _decimal_comma(cls, value: Any) -> Any:
+        """Read "1,5" as 1.5. These settings take no list."""
         if isinstance(value, str) and value.count(",") == 1 and len(value.split(",")[1]) == 1:
             return value.replace(",", ".")
         return value
@@ -373,35 +356,27 @@ class Settings(ReadOptions):
             raise ValueError("--no-calibrate leaves nothing to learn. Give --travel straight.")
         return self
 
-    def check_needs(self) -> None:
-        """Of a whole case, as each of these settings may be varied alone."""
-        for flag, names, other, known in (
-            ("needs", self.needs, "vehicles", dict(self.vehicles)),
-            ("extra-boarding", self.extra_boarding, "needs", dict(self.needs)),
-        ):
-            for name in sorted(dict(names).keys() - known):
-                raise SettingsError(
-                    f"--{flag} names {name}, and --{other} does not.{did_you_mean(name, known)} "
-                    f"Give --{other} {name}=0.05, or another share."
-                )
-
     @property
     def learns(self) -> bool:
         """Whether driving times are fitted to the recorded durations."""
         return self.travel == "learned" or bool(self.calibrate)
 
     def in_its_world(self, *, one_size: bool = False) -> Self:
-        """With its world's defaults. `one_size` keeps the fleet from following the demand."""
-        typed = {name: getattr(each, self.world) for name, each in self.declared().items()}
-        usual = type(self).model_validate({k: v for k, v in typed.items() if v is not None})
-        defaults = {name: getattr(usual, name) for name in typed if typed[name] is not None}
+        """These settings, completed with their world's defaults.
+
+        With `one_size` the fleet stays the same all day, and does not follow the demand.
+        """
+        declared = {name: getattr(each, self.world) for name, each in self.declared().items()}
+        as_text = {name: text for name, text in declared.items() if text is not None}
+        parsed = type(self).model_validate(as_text)
+        defaults = {name: getattr(parsed, name) for name in as_text}
         if self.supply or (self.world == "real" and not self.drivers and not one_size):
             defaults["shifts"] = "demand"
         if (self.shifts or defaults.get("shifts")) == "demand" and not self.drivers:
             defaults["supply"] = USUAL_SUPPLY
-        return self.completed(
-            defaults | {"max_seeds": _MOST_SEEDS if self.seeds == "auto" else None}
-        )
+        if self.seeds == "auto":
+            defaults["max_seeds"] = _MOST_SEEDS
+        return self.completed(defaults)
 
     @property
     def labels(self) -> list[str]:
@@ -421,31 +396,35 @@ class Settings(ReadOptions):
 SWEEPS = tuple(name for name, setting in Settings.declared().items() if setting.sweeps)
 """The settings whose values are compared one by one. Starts and seeds are replications."""
 
-_NO_PART_OF_THE_MODEL = (
-    *("trips", "policies", "baseline", "start", "days", "seeds", "max_seeds", "target", "vary"),
-    *("group_by", "zone_table", "keep", "metrics", "quiet"),
+_CANNOT_VARY = (
+    "trips", "policies", "baseline", "start", "days", "seeds", "max_seeds", "target", "vary",
+    "group_by", "zone_table", "keep", "metrics", "quiet",
     *(name for name in ReadOptions.model_fields if name != "sample"),
-)
+)  # fmt: skip
 
 
 def split_question(text: str) -> tuple[str, list[str]]:
     """A value of `--vary` as the setting's name and its values."""
     name, _, values = text.partition("=")
     name = name.strip().lstrip("-").lower().replace("-", "_")
-    known = [each for each in Settings.declared() if each not in _NO_PART_OF_THE_MODEL]
+    known = [each for each in Settings.declared() if each not in _CANNOT_VARY]
     if name not in known:
-        cure = (
-            f" Give its values to --{name} itself."
-            if name in ("policies", "start", "seeds")
-            else ""
-        )
-        raise SettingsError(
-            f"--vary cannot vary '{name}'."
-            + (cure or did_you_mean(name, known) or f" Choose from {', '.join(known)}.")
-        )
-    if len(listed := as_list(values)) < 2:
+        if name in ("policies", "start", "seeds"):
+            cure = f" Give its values to --{name} itself."
+        else:
+            cure = did_you_mean(name, known) or f" Choose from {', '.join(known)}."
+        raise SettingsError(f"--vary cannot vary '{name}'.{cure}")
+    listed = as_list(values)
+    if len(listed) < 2:
         raise SettingsError(f"--vary {text} needs two values or more. Write {name}=A,B.")
-    if name in _BY_NAME:  # wheelchair=0.02,0.05 names it once.
-        first = listed[0].rpartition("=")[0]
-        listed = [f"{first}={v}" if first and "=" not in v and v != "none" else v for v in listed]
+    if isinstance(Settings.declared()[name], PairsSetting):
+        listed = _with_first_name(listed)
     return name, listed
+
+
+def _with_first_name(values: list[str]) -> list[str]:
+    """Read "wheelchair=0.02,0.05" as two pairs with the same name."""
+    name = values[0].rpartition("=")[0]
+    if not name:
+        return values
+    return [value if "=" in value or value == "none" else f"{name}={value}" for value in values]

@@ -12,7 +12,8 @@ from hailsim.policies import greedy
 from hailsim.runs import SettingsError, load_results, report
 from hailsim.runs.results.geography import Geography
 from hailsim.runs.results.groups import Groups
-from hailsim.runs.results.who_waits import sentences
+from hailsim.runs.results.metrics import technical_name
+from hailsim.runs.results.who_waits import group_findings
 from hailsim.scenarios import DataError
 
 BORDER = PLANE.lat + 0.004
@@ -170,6 +171,39 @@ def test_a_zone_table_that_leaves_a_doubt_is_refused(table, cure, trips, tmp_pat
     assert done.exit_code == 1 and cure in done.stderr
 
 
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?", "#WERT!", "#¡VALOR!", "Err:502"])
+@pytest.mark.parametrize(("separator", "number"), [(",", "20.5"), (";", "20,5")])
+def test_an_error_cell_in_a_zone_table_is_a_missing_number(error, separator, number, tmp_path):
+    rows = [
+        ("id", "income", "colour"),
+        ("1", number, "#ff0000"),
+        ("2", error, "#1"),
+        ("3", "7", "x"),
+    ]
+    file = tmp_path / "table.csv"
+    file.write_text("\n".join(separator.join(row) for row in rows), encoding="utf-8")
+    zones = Geography(pd.DataFrame({"id": ["1", "2", "3"]}, ["1", "2", "3"]))
+    notes = []
+    fields = zones.joined(file, notes).fields
+    assert fields["income"].tolist() == pytest.approx([20.5, np.nan, 7], nan_ok=True)
+    assert fields["colour"].tolist() == ["#ff0000", "#1", "x"]
+    assert "table.csv has no income for 1 zone(s) ('2')." in notes
+
+
+def test_the_verdict_and_the_report_repeat_a_warning_about_the_inputs(trips, tmp_path):
+    results = grouped(trips, tmp_path, seeds=1, policies="greedy")
+    warning = "1 row(s) ('77') of income.csv match no zone, and are left out."
+    assert warning in results.verdict.warnings
+    assert '<p class="warning">1 row(s)' in report(results)[-1].read_text()
+
+    # A record without the key has its warnings only among the notes.
+    file = results.folder / "record.json"
+    record = json.loads(file.read_text())
+    del record["inputs"]["warnings"]
+    file.write_text(json.dumps(record))
+    assert load_results(results.folder).verdict.warnings == results.verdict.warnings
+
+
 def test_a_zones_figure_is_tested_against_shuffled_zones():
     rng = np.random.default_rng(0)
     zones = pd.Index([str(zone) for zone in range(60)])
@@ -197,8 +231,9 @@ def test_a_gap_that_few_days_cannot_confirm_is_not_called_chance():
         return table.assign(counted=True, requested_s=0.0, cancelled_s=np.nan)
 
     groups = Groups(runs, riders, ["side"], Geography())
-    (told,) = sentences(groups.table(), groups.gaps("p"), "p", {})
-    assert told.startswith("By side: far may be served worst") and "too few to be sure" in told
+    (finding,) = group_findings(groups.table(), groups.gaps("p"), "p", Geography())
+    text = finding.sentence(technical_name)
+    assert text.startswith("By side: far may be served worst") and "too few to be sure" in text
 
 
 def test_a_published_report_names_no_small_group(trips, tmp_path):

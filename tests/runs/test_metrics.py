@@ -6,7 +6,8 @@ import pytest
 from helpers.roads import PLANE
 from helpers.worlds import START, run, trips_at, world_of
 
-from hailsim.runs.results.metrics import METRICS, gini, run_metrics
+from hailsim.runs.declarations.waits import gini
+from hailsim.runs.results.metrics import METRICS, format_metric, run_metrics
 from hailsim.runs.results.places import by_area, by_time
 from hailsim.sim import Log
 
@@ -63,6 +64,40 @@ def test_fleet_figures_leave_out_the_warm_up():
     assert figures["utilisation"] == pytest.approx((110 + 100) / 2000)
     assert figures["driver_paid_gini"] == pytest.approx(0.5)
     assert (figures["riders"], figures["fallback_share"]) == (1, 1)
+
+
+def test_repositioning_counts_only_inside_the_counted_time():
+    # Each leg is 1 km. Half of the second and a quarter of the fourth lie between 100 and 200 s.
+    legs = pd.DataFrame({"start_s": [0, 50, 160, 190, 200], "end_s": [90, 150, 180, 230, 900]})
+    legs = legs.assign(state="repositioning", distance_m=1000.0, rider=np.nan)
+    riders = pd.DataFrame(columns=["wait_s", "origin_lat", "origin_lon"]).assign(counted=True)
+    log = Log(riders, legs, None, 100, 200)
+    assert run_metrics(log, PLANE, ["repositioning_km", "empty_km"]) == pytest.approx(
+        {"repositioning_km": 1.75, "empty_km": 1.75}
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "text"),
+    [
+        ("wait_mean_s", 1204.4, "1,204 s"),
+        ("wait_mean_s", 4.26, "4.3 s"),
+        ("empty_km", -0.01, "0.0 km"),
+        ("need_ramp_unserved_share", 0.0123, "1.2%"),
+        ("unserved_share", 0.0001, "<0.1%"),
+        ("wait_gini", 0.4, "0.400"),
+        ("riders", 12345, "12,345"),
+        ("my_own_share", 0.12345, "0.123"),
+        ("wait_p99_s", np.nan, "-"),
+    ],
+)
+def test_a_metric_is_written_in_its_unit(column, value, text):
+    assert format_metric(column, value) == text
+
+
+def test_each_metrics_unit_agrees_with_the_end_of_its_name():
+    for ending, symbol in {"_s": "s", "_km": "km", "_share": "%"}.items():
+        assert {m.unit.symbol for name, m in METRICS.items() if name.endswith(ending)} == {symbol}
 
 
 def test_areas_and_times_have_counts_and_thin_areas_set_no_gap():

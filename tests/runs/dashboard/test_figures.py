@@ -9,7 +9,7 @@ from scipy import stats
 
 from hailsim import runs
 from hailsim.runs import SettingsError
-from hailsim.runs.dashboard.measures import percent
+from hailsim.runs.wording.phrases import percent
 
 PLOTS = [name for name in runs.__all__ if name.startswith("plot_") and name != "plot_instance"]
 
@@ -146,7 +146,7 @@ def squares(results, plot, policy):
 def test_maps_share_a_scale_and_grey_the_thin_squares(stored):
     results = stored("usual")
     riders = riders_of(results, "cheapest").query("counted")
-    xy = results._plane.to_xy(riders["origin_lat"], riders["origin_lon"])
+    xy = results.analysis.plane.to_xy(riders["origin_lat"], riders["origin_lon"])
 
     def inside(box):
         return riders[((xy >= box[:2]) & (xy < box[2:])).all(axis=1)]

@@ -121,7 +121,7 @@ def test_a_sweep_says_by_how_much_its_winner_won(trips, settings, tmp_path):
     tails = results.summary.pivot_table("wait_p99_s", "drivers", "policy")
     claim, evidence = captions.headline(View(results))
     assert claim == "plain gave the fairest waits in all 2 settings."
-    assert f"p99 wait −{(1 - tails['plain'] / tails['backward']).max():.0%}" in evidence
+    assert f"worst-1% wait −{(1 - tails['plain'] / tails['backward']).max():.0%}" in evidence
 
 
 def column(text, dtype):

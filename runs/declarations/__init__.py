@@ -1,0 +1,1 @@
+"""The small types that features declare themselves with, and that results are built from."""

@@ -1,0 +1,1 @@
+"""Riders with a need, such as a wheelchair, whom only an equipped car can take."""

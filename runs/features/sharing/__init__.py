@@ -1,0 +1,1 @@
+"""Shared rides: cars with several seats, in which a rider may be taken on a detour."""

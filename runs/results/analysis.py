@@ -1,0 +1,184 @@
+"""What is worked out from an experiment's runs, as data for hailsim's own commands and figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...scenarios.readers.plane import Plane
+from ..declarations.feature import Section
+from ..declarations.note import Note
+from ..features.catalogue import FEATURES, sections
+from ..settings.values import as_list, name_list, parse_seconds
+from ..wording.phrases import counted
+from .folder import runs_folder
+from .geography import Geography
+from .groups import Groups
+from .judging import UNCOMPARED_METRICS, Judgement, judge
+from .metrics import compared
+from .own_metrics import Values
+from .pairing import Pairing, line_up
+from .run_files import read_riders, read_versions
+from .statistics import look_counts
+from .tables import USUAL, Table, comparison_table
+from .warnings import InCase, find_warnings
+from .who_waits import GroupFinding, group_findings
+
+_MOST_RIDERS_CACHED = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Each part is worked out when it is first asked for."""
+
+    folder: Path
+    settings: dict[str, Any]
+    summary: pd.DataFrame
+    plane: Plane
+    reference: str = ""
+    """The case that the other cases are set against."""
+    geography: Geography = field(default_factory=Geography)
+    own_metrics: Values = field(default_factory=dict)
+    """The values of the user's own metrics."""
+    unfinished_runs: int = 0
+    input_warnings: Sequence[str] = ()
+    synthetic: bool = False
+
+    @property
+    def baseline(self) -> str:
+        return str(self.settings["baseline"])
+
+    @cached_property
+    def sections(self) -> dict[str, Section]:
+        """What is shown of each feature in use, by its name."""
+        return sections(self.summary)
+
+    @cached_property
+    def metrics(self) -> list[str]:
+        """Those that get intervals."""
+        return [*compared(self.summary.columns), *self.own_metrics]
+
+    @cached_property
+    def pairing(self) -> Pairing:
+        adds_seeds = self.settings.get("seeds") == "auto"
+        yardsticks = self.summary.loc[self.summary["yardstick"].astype(bool), "policy"]
+        return Pairing(
+            line_up(self.summary, [*self.metrics, *UNCOMPARED_METRICS]),
+            also_judged=[metric for section in self.sections.values() for metric in section.judged],
+            looks=len(look_counts(self.settings["max_seeds"])) if adds_seeds else 1,
+            yardsticks=set(yardsticks),
+        )
+
+    def is_settled(self) -> bool:
+        """Whether each judged difference is clear, or too small to matter."""
+        return all(change.settled for change in self.pairing.judged(self.baseline, self.reference))
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        guards = [guard for section in self.sections.values() for guard in section.guards]
+        return judge(self.pairing, self.baseline, self.reference, guards)
+
+    @cached_property
+    def warnings(self) -> list[Note]:
+        return find_warnings(
+            self.summary,
+            self.judgement.contests,
+            duration_s=parse_seconds(self.settings["duration"]),
+            unfinished=self.unfinished_runs,
+            about_inputs=self.input_warnings,
+        )
+
+    @cached_property
+    def feature_findings(self) -> dict[str, list[InCase]]:
+        """What each feature in use did in each case, by its name."""
+        found: dict[str, list[InCase]] = {name: [] for name in self.sections}
+        for case, runs in self.summary.groupby("case", sort=False):
+            means = runs.groupby("policy", sort=False).mean(numeric_only=True)
+            for feature in FEATURES:
+                if feature.name in found:
+                    notes = feature.findings(means)
+                    found[feature.name] += [InCase(str(case), note) for note in notes]
+        return found
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        forecasts = {
+            str(case): ", ".join(runs["forecast"].unique())
+            for case, runs in self.summary.groupby("case")
+        }
+        return self.pairing.comparisons(self.baseline, self.metrics, forecasts)
+
+    @cached_property
+    def what_if(self) -> pd.DataFrame:
+        return self.pairing.what_ifs(self.reference, self.metrics)
+
+    @cached_property
+    def _grouped(self) -> Groups:
+        names = list(self.settings.get("group_by", ()))
+        for section in self.sections.values():
+            names += section.group_by
+        return Groups(self.summary, self.riders, name_list(names), self.geography)
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        return self._grouped.table()
+
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        return self._grouped.gaps(self.baseline)
+
+    @cached_property
+    def group_findings(self) -> list[GroupFinding]:
+        if not self._grouped.names:
+            return []
+        return group_findings(self.groups, self.gaps, self.baseline, self.geography)
+
+    def riders(self, run: str) -> pd.DataFrame:
+        """A run's rider log. Several tables and figures read it, so small ones are cached."""
+        riders = self._cached_riders.get(run)
+        if riders is None:
+            riders = read_riders(runs_folder(self.folder) / run)
+            if len(riders) * len(self.summary) <= _MOST_RIDERS_CACHED:
+                self._cached_riders[run] = riders
+        return riders
+
+    @cached_property
+    def _cached_riders(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        found: dict[str, set[str]] = {}
+        for run in self.summary["run"]:
+            for package, version in read_versions(runs_folder(self.folder) / run).items():
+                found.setdefault(package, set()).add(version)
+        return {package: ", ".join(sorted(versions)) for package, versions in found.items()}
+
+    def table(self, metrics: str | Sequence[str] | None = None) -> Table:
+        """Some metrics with their intervals; by default the usual ones, and the user's own."""
+        if metrics is None:
+            metrics = [*USUAL, *self.pairing.also_judged, *self.own_metrics]
+        return comparison_table(self.comparisons, self.what_if, as_list(metrics), self._subject())
+
+    def _subject(self) -> str:
+        """What was simulated, for a table's caption."""
+        starts = sorted(set(self.summary["start"]))
+        when = "".join(starts)
+        if len(starts) > 1:
+            when = f"each of {len(starts)} starts, {starts[0]} to {starts[-1]}"
+        trips = "synthetic" if self.synthetic else "recorded"
+        world = "textbook" if self.settings["world"] == "textbook" else "realistic"
+        sentences = [
+            f"Simulated with hailsim {self.versions.get('hailsim', '0.1.0')} on {trips} trips, "
+            f"with its {world} settings: {self.settings['duration']} from {when}, "
+            f"{counted(self.pairing.seeds, 'seed')}.",
+            f"The unit of the intervals is the {'start' if self.pairing.by_day else 'run'}.",
+        ]
+        if (self.summary["forecast"] == "oracle").any():
+            sentences.append("The oracle forecast sees the true future.")
+        if self.unfinished_runs:
+            sentences.append(f"{self.unfinished_runs} unfinished runs are left out.")
+        return " ".join(sentences)
