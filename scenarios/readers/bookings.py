@@ -140,5 +140,7 @@ def _booking(
 
 def _leads_s(table: TableRoles, made: TimeField, wanted: TimeField) -> Floats:
     """The seconds from booking to wanted time, in those of the first rows that have both."""
-    leads_s = first_gaps_s(table, made, wanted)
-    return np.asarray(leads_s[~np.isnan(leads_s)])
+    both = [first_gaps_s(table, made, wanted, order) for order in ("dmy", "mdy")]
+    known = [leads_s[~np.isnan(leads_s)] for leads_s in both]
+    # The order of day and month is not known yet. The wrong one turns days into months.
+    return np.asarray(min(known, key=lambda leads_s: (-len(leads_s), np.abs(leads_s).sum())))

@@ -188,7 +188,10 @@ def _choose_date_order(inputs: list[Input], notes: list[str]) -> None:
 
 def _date_evidence(item: Input) -> DateOrderEvidence:
     columns = {
-        c for time in item.layout.times.values() for c in time.columns if c.time_format == "date"
+        c
+        for time in item.layout.all_times.values()
+        for c in time.columns
+        if c.time_format == "date"
     }
     evidence = DateOrderEvidence()
     for column in sorted(columns, key=lambda column: column.position):

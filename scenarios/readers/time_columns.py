@@ -156,12 +156,15 @@ def _part_columns(table: TableRoles, beside: Column, *words: str) -> tuple[Colum
     return tuple(columns[0] for columns in found) if all(found) else ()
 
 
-def first_gaps_s(table: TableRoles, first: TimeField, second: TimeField) -> Floats:
+def first_gaps_s(
+    table: TableRoles, first: TimeField, second: TimeField, date_order: str = "dmy"
+) -> Floats:
     """The seconds from one time to another in the first rows.
 
-    The order of day and month is not known yet, so both are tried. Unserved requests give NaN.
+    The order of day and month is not known yet, so month first is tried if `date_order` fails.
+    Unserved requests give NaN.
     """
-    cells, clock = table.head, Clock(decimal=first.column.decimal)
+    cells, clock = table.head, Clock(None, date_order, first.column.decimal)
     gaps = first.read(cells, clock).seconds_until(second.read(cells, clock))
     if np.isnan(gaps).mean() > 0.1:
         clock = Clock(None, "mdy", clock.decimal)

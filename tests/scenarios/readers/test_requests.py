@@ -53,6 +53,15 @@ def test_bookings_with_no_actual_times_keep_the_immediate_requests():
     assert_requests(read_trips(table), ordered, ahead)
 
 
+def test_bookings_with_the_month_first():
+    wanted = WANTED - pd.Timedelta(days=10)
+    times = {"created": wanted - pd.Timedelta(days=4), "scheduled_time": wanted}
+    table = PLACES.assign(**{n: t.dt.strftime("%m/%d/%Y %H:%M:%S") for n, t in times.items()})
+    found = read_trips(table, date_order="mdy").between()
+    assert found["requested_at"].tolist() == wanted.tolist()
+    assert found["booked_at"].tolist() == times["created"].tolist()
+
+
 def test_with_no_wanted_time_a_much_later_pickup_stands_for_it():
     ordered, ahead = booked(1)
     table = PLACES.assign(created=ordered, pickup_time=PICKED_UP, dropoff_time=DROPPED_OFF)
