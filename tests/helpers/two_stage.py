@@ -52,27 +52,34 @@ def _choices(columns, rows):
     return np.array(list(permutations(range(columns), rows)))
 
 
+def _best_matchings(costs, driver_sets, combine):
+    """For each set of drivers, the best of all its matchings to the rows of `costs`."""
+    if not len(costs):
+        return np.zeros(len(driver_sets))
+    matchings = driver_sets[:, _choices(driver_sets.shape[1], len(costs))]
+    return combine(costs[np.arange(len(costs)), matchings], axis=2).min(axis=1)
+
+
 def best_matching(costs, combine):
     """The best of all matchings, one by one."""
-    if not len(costs):
-        return 0.0
-    rows, columns = costs.shape
-    return combine(costs[np.arange(rows), _choices(columns, rows)], axis=1).min()
+    return _best_matchings(costs, np.arange(costs.shape[1])[None], combine)[0]
 
 
-def _bottlenecks(costs, groups):
-    """The bottleneck of each group of rows, from all matchings at once."""
-    matchings = _choices(costs.shape[1], groups.shape[1])
-    return costs[groups[:, None, :], matchings].max(axis=2).min(axis=1)
+def _second_stages(instance, taken_sets, objective):
+    universe, drivers = instance.universe_costs.shape
+    spare = np.array([[d for d in range(drivers) if d not in taken] for taken in taken_sets], int)
+    scenarios = instance.scenarios
+    if instance.k is not None:
+        scenarios = combinations(range(universe), instance.k)
+    costs = [
+        _best_matchings(instance.universe_costs[list(rows)], spare, STAGES[objective][1])
+        for rows in scenarios
+    ]
+    return instance.probabilities @ costs if objective == "tssmb" else np.max(costs, axis=0)
 
 
 def second_stage(instance, taken, objective="tsrmb"):
-    spare = np.delete(instance.universe_costs, list(taken), axis=1)
-    if instance.k:
-        groups = np.array(list(combinations(range(len(spare)), instance.k)))
-        return _bottlenecks(spare, groups).max()
-    costs = [best_matching(spare[rows], STAGES[objective][1]) for rows in instance.scenarios]
-    return instance.probabilities @ costs if objective == "tssmb" else max(costs, default=0.0)
+    return _second_stages(instance, [set(taken)], objective)[0]
 
 
 def true_cost(instance, assignment, objective="tsrmb"):
@@ -85,13 +92,9 @@ def true_cost(instance, assignment, objective="tsrmb"):
 def brute_force(instance, objective="tsrmb"):
     """OPT1 and OPT2, from every set of first-stage drivers. Ties go to the least OPT2."""
     riders, drivers = instance.rider_costs.shape
-    stages = [
-        (
-            best_matching(instance.rider_costs[:, taken], STAGES[objective][0]),
-            second_stage(instance, taken, objective),
-        )
-        for taken in combinations(range(drivers), riders)
-    ]
+    taken = list(combinations(range(drivers), riders))
+    first = _best_matchings(instance.rider_costs, np.array(taken), STAGES[objective][0])
+    stages = zip(first, _second_stages(instance, taken, objective), strict=True)
     return min(stages, key=lambda costs: (round(sum(costs), 10), costs[1]))
 
 
