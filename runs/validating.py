@@ -158,7 +158,7 @@ def _first_hour(data: TripData) -> pd.Timestamp:
     if hours[-1] - hours[0] < 24 * _HOUR:
         return hours[0]
     before = data.hourly.reindex(pd.date_range(usual - 23 * _HOUR, usual, freq="h"), fill_value=0)
-    quietest = before[::-1].idxmin()  # The latest of equally quiet hours.
+    quietest = before.index[before == before.min()][-1]
     first: pd.Timestamp = hours[hours >= quietest][0]
     return first
 

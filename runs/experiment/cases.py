@@ -81,7 +81,7 @@ class Case:
 
     def _rules(self, window: PreparedWindow, seed: int) -> Rules:
         """Each field of `Rules` takes the setting of its name, less any `_s`."""
-        values = self._values | {
+        values: dict[str, Any] = self._values | {
             "shifts": window.shifts(self._values["drivers"], self._values["supply"]),
             # With the start in the seed, the runs of two days share no random numbers.
             "seed": (seed, int(digest(window.day.label), 16)),
