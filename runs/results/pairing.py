@@ -19,7 +19,7 @@ def line_up(summary: pd.DataFrame, metrics: Sequence[str]) -> Figures:
     """The summary's rows as arrays. A metric that it lacks is all NaN."""
     start_of_run, starts = summary["start"].factorize()
     seed_of_run, seeds = summary["seed"].factorize()
-    values = summary.reindex(columns=metrics).to_numpy(float)
+    values = summary.reindex(columns=list(metrics)).to_numpy(float)
     rows_of: dict[tuple[str, str], list[int]] = {}
     for row, key in enumerate(zip(summary["case"], summary["policy"], strict=True)):
         rows_of.setdefault(key, []).append(row)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
@@ -113,16 +112,6 @@ class Results:
             input_warnings=self.inputs["warnings"],
             synthetic=self.inputs["synthetic"],
         )
-
-    @property
-    def _pairing(self) -> Any:
-        return SimpleNamespace(shared="sharing" in self.analysis.sections)
-
-    def _table(self, metrics: Any) -> Any:
-        return self.analysis.table(metrics)
-
-    def _settled(self) -> bool:
-        return self.analysis.is_settled()
 
     def with_metrics(self, metrics: OwnMetrics) -> "Results":
         """These results with more columns: your own functions of a log. Nothing is written."""

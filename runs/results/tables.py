@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..settings.errors import SettingsError
 from ..settings.policy_names import marked
-from ..wording.phrases import paragraphs as paragraphs
 from ..wording.units import PERCENT, Unit, format_value, typeset
 from .metrics import declared, unit_of
 

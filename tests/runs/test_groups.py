@@ -99,7 +99,8 @@ def test_chance_among_many_groups_is_seldom_called_a_gap(tmp_path):
     results = small_compare(
         random_trips(0, riders=1500), tmp_path, drivers=450, policies="greedy", seeds=3
     )
-    logs = {run: results.log(run).riders for run in results.summary["run"]}
+    columns = ["counted", "requested_s", "cancelled_s", "wait_s", "origin_lat"]
+    logs = {run: results.log(run).riders[columns] for run in results.summary["run"]}
     rng = np.random.default_rng(0)
 
     def clear(labels):
