@@ -27,7 +27,7 @@ def _arrivals_s(run: CountedRun) -> Floats:
 
 def _well_sampled_areas(run: CountedRun, column: str) -> Floats:
     areas = by_area(run.riders, run.plane)
-    return areas.loc[areas["well_sampled"], column].to_numpy(np.float64)
+    return np.asarray(areas.loc[areas["well_sampled"], column], np.float64)
 
 
 def _area_gap(run: CountedRun, column: str) -> float:

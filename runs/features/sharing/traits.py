@@ -47,7 +47,7 @@ def party_sizes(
     too_large = int(np.sum(sizes > settings.seats))
     if too_large:
         notes.append(f"{too_large:,} parties are larger than --seats; each takes a car of its own.")
-    return np.fmax(sizes.round(), 1).clip(max=settings.seats).astype(np.intp)
+    return np.asarray(np.fmax(sizes.round(), 1).clip(max=settings.seats), np.intp)
 
 
 def willing_to_share(
