@@ -9,8 +9,9 @@ import click
 import pandas as pd
 
 from ...scenarios.console import command_line, is_quiet
+from ..features.needs.metrics import need_of
 from ..results.checks import TITLES
-from ..results.metrics import declared, format_metric, need_of, unit_of
+from ..results.metrics import declared, format_metric, unit_of
 from ..results.results import SETTINGS_FILE, Results
 from ..settings.policy_names import marked
 from ..sizing.answer import Sizing

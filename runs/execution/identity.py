@@ -15,6 +15,8 @@ _PACKAGES_THAT_DECIDE_RESULTS = (
     "hailsim.policies",
     "hailsim.scenarios",
     "hailsim.sim",
+    "hailsim.runs.declarations",
+    "hailsim.runs.features",
     "hailsim.runs.results",
     "hailsim.runs.execution",
 )

@@ -16,7 +16,8 @@ from ...sim.answers import PolicyError, describe
 from ...sim.bound import least_mean_wait_s
 from ...sim.simulation import Behaviours, Simulation, play
 from ...sim.world import Rules, World
-from ..results.metrics import need_metrics, run_metrics
+from ..features.catalogue import feature_metrics
+from ..results.metrics import run_metrics
 from ..results.run_files import run_files
 from .identity import fingerprint, own_source
 from .plugin import Plugin
@@ -117,8 +118,7 @@ def _drop_forecast(answered: Batch) -> None:
 
 
 def _metrics(run: Run, log: Log, cpu_s: float) -> dict[str, float]:
-    plane = run.world.travel.plane
-    metrics = run_metrics(log, plane) | need_metrics(log, plane, run.world.requests.needs)
+    metrics = run_metrics(log, run.world.travel.plane) | feature_metrics(log, run.world)
     metrics["cpu_s"] = cpu_s
     # The lower bound does not hold for shared rides.
     if run.policy.yardstick and run.rules.seats == 1:

@@ -13,6 +13,7 @@ from ...sim.world import Rules
 from ..execution.disk_cache import read_once
 from ..execution.plugin import Plugin
 from ..execution.run import Run
+from ..features.catalogue import check_features
 from ..settings import what_ifs
 from ..settings.model import SWEEPS, Settings
 from ..settings.policy_names import YARDSTICK, labels
@@ -198,7 +199,7 @@ class CaseMaker:
 
     def _with_defaults(self, settings: Settings) -> Settings:
         """With the defaults that do not depend on the data."""
-        settings.check_needs()
+        check_features(settings)
         settings = settings.in_its_world(one_size=self._one_size)
         return settings.completed({"rebalance": bool(settings.rebalancer)})
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...scenarios.notes import WarningNote
 from ..results.metrics import format_metric
-from ..results.verdict import FEWEST_RIDERS
+from ..results.warnings import FEWEST_RIDERS
 from ..wording.phrases import paragraphs
 from .findings import Doubt, Equipped, FewRiders, MetWithFewer, Missed, Saving
 
