@@ -131,6 +131,9 @@ def find_time_format(sample: Array, decimal: str = ".") -> TimeFormat | None:
         written = split_times(text)
         known = ~(np.isnat(written.in_order("dmy")) & np.isnat(written.in_order("mdy")))
         return "date" if known.sum() >= half else None
+    # Rides that never happened often have the first instant of 1970, as Unix time or as days.
+    never = (numbers == _SERIAL_OF_1970) | ((numbers == 0) & (numbers.max() > 9e8))
+    numbers = numbers if never.all() else numbers[~never]
     low, middle, high = np.quantile(numbers, [0.05, 0.5, 0.95], method="lower")
     if middle > 1e8:
         return "unix"

@@ -103,6 +103,12 @@ def _as_wait(table: TableRoles, column: Column, implied_s: Floats) -> DurationFi
         readings = [DurationField(column, unit_s) for unit_s in units_s]
         return next((wait for wait in readings if _fits(table, wait, implied_s)), None)
     if not table.has(REQUEST) or table.roles[REQUEST].side != "request":
+        start = table.roles.get(PICKUP) or table.roles[REQUEST]
+        table.notes.append(
+            f"'{column.name}' is not used, as it may be time spent standing during the ride. If "
+            f"riders wait that long from '{start.name}', give --columns "
+            f"'{REQUEST}={start.name},{WAIT}={column.name}'."
+        )
         return None
     usual_unit_s = 60.0 if column.median < _FEWEST_USUAL_SECONDS else 1.0
     return DurationField(column, stated_s or usual_unit_s)

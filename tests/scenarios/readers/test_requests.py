@@ -129,6 +129,27 @@ def test_unserved_requests_are_demand_but_no_rides(column, options):
     assert not said(data, "pickups only")
 
 
+@pytest.mark.parametrize(("unit", "zero"), [("1s", 0), ("1D", 25_569)])
+def test_times_of_1970_do_not_hide_that_numbers_are_dates(unit, zero):
+    def numbers(times):
+        return (times - pd.Timestamp("1970-01-01")) / pd.Timedelta(unit) + zero
+
+    table = PLACES.assign(
+        status=np.where(LOST, "cancelled", "completed"),
+        request_time=numbers(WANTED),
+        pickup_time=numbers(PICKED_UP).mask(LOST, zero),
+        dropoff_time=numbers(DROPPED_OFF).mask(LOST, zero),
+    )
+    assert read_trips(table).between()["duration_s"].equals(TRIPS["duration_s"].mask(LOST))
+
+
+def test_a_wait_that_the_times_cannot_confirm_is_offered():
+    table = PLACES.assign(departure=WANTED, arrival=DROPPED_OFF, wait=WAIT_S)
+    cure = "requested_at=departure,recorded_wait_s=wait"
+    assert said(read_trips(table), cure)
+    assert read_trips(table, columns=cure).between()["duration_s"].equals(TRIPS["duration_s"])
+
+
 def test_a_failed_payment_is_still_a_ride():
     data = read_trips(recorded(TRIPS).assign(payment_status=np.where(LOST, "failed", "success")))
     assert data.unserved == 0
