@@ -67,7 +67,9 @@ def choose_times(table: TableRoles, *, rides: bool) -> dict[str, TimeField]:
 def _gaps_s(table: TableRoles, first: Column, second: Column) -> Floats:
     """The seconds from one column to another, in the first rows."""
     quiet = table.without_notes()
-    return first_gaps_s(table, *(time_field(quiet, DROPOFF, column) for column in (first, second)))
+    return first_gaps_s(
+        table, time_field(quiet, DROPOFF, first), time_field(quiet, DROPOFF, second)
+    )
 
 
 def _median_gap_s(table: TableRoles, first: Column, second: Column) -> float:
