@@ -5,35 +5,46 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .batch import OUT_OF_REACH_S, Batch, Candidates, Floats, Indices, Pairs
+from .batch import OUT_OF_REACH_S, Batch, Candidates, Flags, Floats, Indices, Pairs
 from .matching import Graph, Options, cheapest_of_all, uses
 
 # From this many pairs, searching near each rider is quicker than a whole matrix, and repays the
 # second that Numba takes to load.
 LARGE_BATCH = 1_200_000
-_LARGE_SIDE = 350
+# So it is with this many riders and as many drivers.
+_LARGE_SHORTER_SIDE = 350
 CANDIDATES = 12
+"""How many drivers a search near a rider lists at first."""
+_CANDIDATE_GROWTH = 4
+# In `bottleneck`, the wait of a pair that is out of reach. It is longer than any real wait.
+_IMPOSSIBLE_WAIT_S = 2 * OUT_OF_REACH_S
 
 
 def is_large(batch: Batch) -> bool:
-    sides = len(batch.riders), len(batch.drivers)
-    return batch.is_sparse and (min(sides) >= _LARGE_SIDE or sides[0] * sides[1] >= LARGE_BATCH)
+    """Whether to match on nearby candidates, and never build the whole matrix of pickup times."""
+    riders, drivers = len(batch.riders), len(batch.drivers)
+    many_pairs = min(riders, drivers) >= _LARGE_SHORTER_SIDE or riders * drivers >= LARGE_BATCH
+    return batch.is_sparse and many_pairs
 
 
 def nearest(batch: Batch) -> Pairs:
     """First come, nearest driver."""
-    taken = np.zeros(len(batch.drivers))
+    # Added to a pickup time: 0 for a free driver, and infinity for one who is taken.
+    penalty_s = np.zeros(len(batch.drivers))
     riders: list[int] = []
     drivers: list[int] = []
-    first = batch.candidates(CANDIDATES if is_large(batch) else len(batch.pickup_s.T))
-    for rider, (cars, seconds, beyond_s) in enumerate(zip(*first, strict=True)):
-        if len(drivers) == len(taken):
+    count = CANDIDATES if is_large(batch) else batch.pickup_s.shape[1]
+    for rider, (cars, pickup_s, beyond_s) in enumerate(zip(*batch.candidates(count), strict=True)):
+        if len(drivers) == len(batch.drivers):
             break
-        while (seconds + taken[cars]).min() >= beyond_s < np.inf:
-            (cars,), (seconds,), (beyond_s,) = batch.candidates(4 * len(cars), [rider])
-        best = int((seconds + taken[cars]).argmin())
-        if not taken[driver := int(cars[best])] and seconds[best] < OUT_OF_REACH_S:
-            taken[driver] = np.inf
+        # List more cars while one that is not listed could be the nearest free one.
+        while beyond_s < np.inf and (pickup_s + penalty_s[cars]).min() >= beyond_s:
+            more = batch.candidates(_CANDIDATE_GROWTH * len(cars), [rider])
+            cars, pickup_s, beyond_s = (rows[0] for rows in more)
+        best = int((pickup_s + penalty_s[cars]).argmin())
+        driver = int(cars[best])
+        if penalty_s[driver] == 0 and pickup_s[best] < OUT_OF_REACH_S:
+            penalty_s[driver] = np.inf
             riders.append(rider)
             drivers.append(driver)
     return np.array(riders, dtype=np.intp), np.array(drivers, dtype=np.intp)
@@ -45,28 +56,37 @@ def greedy(batch: Batch) -> Pairs:
         return linear_sum_assignment(batch.pickup_s)
     waiting, offered = len(batch.riders), len(batch.drivers)
     if waiting <= offered:
-        return _least(batch.candidates, waiting, offered)
-    drivers, riders = _least(batch.riders_near, offered, waiting)
+        return _match_on_candidates(batch.candidates, waiting, offered)
+    drivers, riders = _match_on_candidates(batch.riders_near, offered, waiting)
     order = riders.argsort()
     return riders[order], drivers[order]
 
 
-def _least(
-    near: Callable[[int, Indices], Candidates],
-    rows: int,
-    width: int,
+def _match_on_candidates(
+    candidates: Callable[[int, Indices], Candidates],
+    row_count: int,
+    column_count: int,
     cost: Callable[[Indices, Floats], Floats] = lambda _rows, seconds: seconds,
-    without: float = OUT_OF_REACH_S,
+    unassigned_cost: float = OUT_OF_REACH_S,
 ) -> Pairs:
-    """The cheapest of the largest matchings, for a cost that rises with the pickup time."""
+    """Of the matchings with the most pairs, the cheapest. `cost` must rise with the pickup time.
 
-    def listing(own: Indices, count: int) -> tuple[Options, Floats]:
-        columns, seconds, beyond_s = near(count, own)
-        options = columns, cost(own[:, None], seconds), np.full(len(own), without)
-        return Options(*options, seconds < OUT_OF_REACH_S), cost(own, beyond_s)
+    The rows are the shorter side, riders or drivers. `candidates` lists columns near some rows.
+    """
 
-    column_of = cheapest_of_all(listing, rows, CANDIDATES, width).column_of
-    return np.flatnonzero(column_of >= 0), column_of[column_of >= 0]
+    def listing(rows: Indices, count: int) -> tuple[Options, Floats]:
+        columns, seconds, beyond_s = candidates(count, rows)
+        options = Options(
+            columns,
+            costs=cost(rows[:, None], seconds),
+            unassigned_cost=np.full(len(rows), unassigned_cost),
+            allowed=seconds < OUT_OF_REACH_S,
+        )
+        return options, cost(rows, beyond_s)
+
+    column_of = cheapest_of_all(listing, row_count, CANDIDATES, column_count).column_of
+    matched = np.flatnonzero(column_of >= 0)
+    return matched, column_of[matched]
 
 
 def convex(batch: Batch, *, power: float = 3.0) -> Pairs:
@@ -76,10 +96,10 @@ def convex(batch: Batch, *, power: float = 3.0) -> Pairs:
     """
     check_power(power)
     waiting, offered = len(batch.riders), len(batch.drivers)
-    # Where anybody may be passed over, the choice of whom takes all pairs.
-    unbarred = batch.max_pickup_s == np.inf and not batch.needs
-    if is_large(batch) and waiting <= offered and unbarred:
-        return _least(
+    # If some rider may get no car, choosing that rider takes the whole matrix.
+    all_pairs_allowed = batch.max_pickup_s == np.inf and not batch.needs
+    if is_large(batch) and waiting <= offered and all_pairs_allowed:
+        return _match_on_candidates(
             batch.candidates,
             waiting,
             offered,
@@ -90,28 +110,36 @@ def convex(batch: Batch, *, power: float = 3.0) -> Pairs:
 
 
 def least_convex(pickup_s: Floats, waited_s: Floats, power: float) -> Pairs:
-    """`convex` for any riders and drivers."""
+    """The matching of `convex`, on a whole matrix of pickup times, riders × drivers."""
     allowed = pickup_s < OUT_OF_REACH_S
     cost = raised(waited_s[:, None] + pickup_s, power)
     if allowed.any():
-        # Whoever is passed over has a far-off rider's pickup still to wait for.
+        # A rider who gets no car now is taken to wait for a long pickup later. Serving the rider
+        # saves that cost, which is the larger the longer the rider has waited.
         nearest_s = pickup_s.min(axis=1)[allowed.any(axis=1)]
-        far_s = nearest_s.mean() + 2 * nearest_s.std()
-        cost -= raised(waited_s + far_s, power)[:, None]
-    # A barred pair must cost more than any whole matching, or it might be worth a rider.
+        long_pickup_s = nearest_s.mean() + 2 * nearest_s.std()
+        cost -= raised(waited_s + long_pickup_s, power)[:, None]
+    # A barred pair must cost more than any whole matching, or taking one could lower the total.
     cost[~allowed] = (2 * np.abs(cost).max(initial=0, where=allowed) + 1) * len(cost)
+    return _allowed_pairs_of_optimum(cost, allowed)
+
+
+def _allowed_pairs_of_optimum(cost: Floats, allowed: Flags) -> Pairs:
+    """SciPy matches the whole shorter side, so drop the barred pairs that it had to take."""
     riders, drivers = linear_sum_assignment(cost)
     kept = allowed[riders, drivers]
     return riders[kept], drivers[kept]
 
 
 def check_power(power: float) -> None:
+    """Refuse a `power` that a user gave, if it is out of range."""
     if not 1 <= power <= 10:
         raise ValueError(f"power is {power}. Give a number from 1 to 10")
 
 
 def raised(seconds: Floats, power: float) -> Floats:
-    """Multiplying is many times quicker than NumPy's general power."""
+    """`seconds ** power`."""
+    # For speed: multiplying is many times quicker than NumPy's general power.
     return seconds * seconds * seconds if power == 3 else seconds**power
 
 
@@ -121,27 +149,27 @@ def bottleneck(batch: Batch) -> Pairs:
 
     It serves as many riders as it can. Short of drivers, those with the shortest waits.
     """
-    waits = batch.pickup_s + batch.waited_s[:, None]
-    waits[batch.pickup_s >= OUT_OF_REACH_S] = 2 * OUT_OF_REACH_S
-    allowed = waits <= _least_longest(waits if len(waits) <= waits.shape[1] else waits.T)
-    # A barred pair must cost more than any whole matching, or it might be worth a rider.
-    barred = (waits.max(initial=0, where=allowed) + 1) * len(waits)
-    riders, drivers = linear_sum_assignment(np.where(allowed, waits, barred))
-    kept = allowed[riders, drivers]
-    return riders[kept], drivers[kept]
+    waits_s = batch.pickup_s + batch.waited_s[:, None]
+    waits_s[batch.pickup_s >= OUT_OF_REACH_S] = _IMPOSSIBLE_WAIT_S
+    fewer_riders = len(batch.riders) <= len(batch.drivers)
+    allowed = waits_s <= _least_longest_wait_s(waits_s if fewer_riders else waits_s.T)
+    # A barred pair must cost more than any whole matching, or taking one could lower the total.
+    barred_cost = (waits_s.max(initial=0, where=allowed) + 1) * len(waits_s)
+    return _allowed_pairs_of_optimum(np.where(allowed, waits_s, barred_cost), allowed)
 
 
-def _least_longest(waits: Floats) -> float:
-    """The longest wait that a largest matching within reach cannot avoid."""
-    graph = Graph(waits)
-    level, _ = graph.add_narrowest(graph.empty(), np.arange(len(waits)))
-    if level < 2 * OUT_OF_REACH_S:
-        return level
-    # Not everybody can be served, so add whoever is easiest until nobody is within reach.
-    matching, level = graph.empty(), 0.0
+def _least_longest_wait_s(waits_s: Floats) -> float:
+    """The least maximum wait of the matchings with the most pairs. Rows are the shorter side."""
+    graph = Graph(waits_s)
+    longest_s, _ = graph.add_narrowest(graph.empty(), np.arange(len(waits_s)))
+    if longest_s < _IMPOSSIBLE_WAIT_S:
+        return longest_s
+    # Not every row can be matched. Add the one that raises the maximum least, while any can be.
+    matching = graph.empty()
+    longest_s = 0.0
     while True:
-        single = np.flatnonzero(matching.driver_of < 0)
-        raised, _ = graph.add_narrowest(matching, single, level=level, any_one=True)
-        if raised >= 2 * OUT_OF_REACH_S:
-            return level
-        level = raised
+        unmatched = np.flatnonzero(matching.driver_of < 0)
+        with_next_s, _ = graph.add_narrowest(matching, unmatched, level=longest_s, any_one=True)
+        if with_next_s >= _IMPOSSIBLE_WAIT_S:
+            return longest_s
+        longest_s = with_next_s

@@ -11,7 +11,10 @@ from .matching import Floats, Indices, kernels, nearest_of
 
 PICKUP = -1
 """In `boarded_at`, a stop that is itself a pickup."""
-_SAMPLE = 50
+_ANY_POSITION = -1
+_LEGS_SAMPLED_FOR_SPEED = 50
+# The fields of `Routes` that have a column for each stop.
+_TABLES = ("places", "rider_ids", "boarded_at", "due_s", "stays_s", "free", "slack_s")
 
 
 class Insertions(NamedTuple):
@@ -27,7 +30,7 @@ class Insertions(NamedTuple):
     """Infinite where the rider fits nowhere."""
     pickup_s: Floats
     dropoff_s: Floats
-    """From now."""
+    """The times until the pickup and the drop-off."""
     added_s: Floats
     """The car's added driving."""
     delay_s: Floats
@@ -39,7 +42,7 @@ class Insertions(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """The waiting riders, and the terms on which they share."""
+    """The waiting riders, and the limits that an insertion must keep."""
 
     ids: Indices
     origins: Floats
@@ -47,7 +50,7 @@ class Queue(NamedTuple):
     ride_s: Floats
     boarding_s: Floats
     seats: Indices
-    """A rider who will not share takes them all."""
+    """The seats that each rider takes: all of them, for one who will not share."""
     max_pickup_s: float
     max_detour_s: float
     leg_s: Callable[[Floats, Floats], Floats]
@@ -69,6 +72,7 @@ class Routes:
     boarded_at: Indices
     """For a drop-off, the column of its pickup, or 0 if the rider is aboard; −1 for a pickup."""
     due_s: Floats
+    """When the car gets there."""
     stays_s: Floats
     """How long the car stands there."""
     free: Indices
@@ -83,15 +87,15 @@ class Routes:
     def near(self, riders: ArrayLike, count: int) -> Indices:
         """For each rider, `count` cars with a free seat that pass by soon. Some may repeat."""
         origins = self._queue.origins[np.asarray(riders, np.intp)]
-        stops = (np.arange(self.free.shape[1]) <= self.counts[:, None]) & (self.free > 0)
-        places, cars = self.places[stops], np.nonzero(stops)[0]
-        some, others = places[:_SAMPLE], np.roll(places, 1, axis=0)[:_SAMPLE]
-        metres = np.hypot(*(some - others)[:, :2].T).sum()
-        speed = metres / (self._queue.leg_s(some, others).sum() or 1)
-        points = np.column_stack([places[:, :2], speed * self.due_s[stops]])
-        return cars[
-            nearest_of(points, np.column_stack([origins[:, :2], [0] * len(origins)]), count)
-        ]
+        is_stop = np.arange(self._width) <= self.counts[:, None]
+        has_room = is_stop & (self.free > 0)
+        places = self.places[has_room]
+        car_of_place = np.nonzero(has_room)[0]
+        # Time is a third coordinate, in metres, so that "near" means both close and soon.
+        later_m = self._typical_speed(places) * self.due_s[has_room]
+        stops = np.column_stack([places[:, :2], later_m])
+        here_and_now = np.column_stack([origins[:, :2], np.zeros(len(origins))])
+        return car_of_place[nearest_of(stops, here_and_now, count)]
 
     def insertions(
         self,
@@ -107,94 +111,156 @@ class Routes:
         The cost is the added seconds of the car's driving, and of all its riders' waiting and
         riding, each with its weight.
         """
-        both = (np.array(each, np.intp).ravel() for each in np.broadcast_arrays(riders, cars))
-        rows, own = both
-        return self._best(rows, own, np.full((len(rows), 2), -1), (driving, waiting, riding))
+        rider_grid, car_grid = np.broadcast_arrays(riders, cars)
+        rider_of_pair = np.array(rider_grid, np.intp).ravel()
+        car_of_pair = np.array(car_grid, np.intp).ravel()
+        positions = np.full((len(rider_of_pair), 2), _ANY_POSITION)
+        return self._search(rider_of_pair, car_of_pair, positions, (driving, waiting, riding))
 
     def placed(self, riders: Indices, cars: Indices, places: Indices) -> Insertions:
-        """The insertions at exactly these two places of each pair."""
-        return self._best(riders, cars, places.astype(np.intp, order="C"), (1.0, 1.0, 1.0))
-
-    def _best(
-        self, riders: Indices, cars: Indices, places: Indices, weights: tuple[float, ...]
-    ) -> Insertions:
-        queue, sizes = self._queue, self.counts[cars] + 1
-        starts = sizes.cumsum() - sizes
-        stops = self.places[cars.repeat(sizes), np.arange(sizes.sum()) - starts.repeat(sizes)]
-        origins, ends = (
-            each[riders].repeat(sizes, 0) for each in (queue.origins, queue.destinations)
-        )
-        legs = (stops, origins), (origins, stops), (stops, ends), (ends, stops)
-        figures = kernels("inserting").best_places(
-            *(self.counts, self.due_s, self.stays_s, self.slack_s, self.free, self.boarded_at),
-            *(cars, starts, np.array([queue.leg_s(*leg) for leg in legs])),
-            *(queue.ride_s[riders], queue.boarding_s[riders], queue.seats[riders], places),
-            np.array([queue.max_pickup_s, queue.max_detour_s, *weights], float),
-        )
-        figures[~queue.allowed(riders, cars)] = np.inf
-        return Insertions(riders, cars, *places.T, *figures.T)
+        """The insertions at given positions: each row is a `pickup_after` and a `dropoff_after`."""
+        return self._search(riders, cars, places.astype(np.intp, order="C"), (1.0, 1.0, 1.0))
 
     def insert(self, chosen: Insertions) -> None:
-        """Make these insertions, at most one for each car. The next ones will reckon with them."""
+        """Make these insertions, at most one for each car. Later ones take them into account."""
         if len(np.unique(chosen.cars)) < len(chosen.cars) or np.isinf(chosen.cost).any():
             raise ValueError("insert takes insertions of finite cost, and each car once at a time")
         if not len(chosen.cars):
             return
-        self._widen(self.counts[chosen.cars].max() + 3)
-        queue, riders, cars = self._queue, chosen.riders, chosen.cars
-        i, j = chosen.pickup_after[:, None], chosen.dropoff_after[:, None]
-        columns, rows = np.arange(self.free.shape[1]), np.arange(len(cars))[:, None]
-        late_s = self._delays_s(chosen)
-        own = self.boarded_at[cars]
-        self.slack_s[cars] -= late_s - late_s[rows, own.clip(0)]
-        self.due_s[cars] += late_s
-        self.boarded_at[cars] += (own > i).astype(np.intp) + (own > j)
-        # The two new columns begin as copies of those before them.
-        before = columns - (columns > i) - (columns > j + 1)
-        for table in self._tables().values():
-            table[cars] = table[cars[:, None], before]
-        self.free[cars] -= ((columns > i) & (columns <= j + 1)) * queue.seats[riders, None]
-        pickup, dropoff = (cars, i[:, 0] + 1), (cars, j[:, 0] + 2)
-        alone_s = queue.boarding_s[riders] + queue.ride_s[riders]
-        self.places[pickup], self.places[dropoff] = (
-            queue.origins[riders],
-            queue.destinations[riders],
-        )
-        self.rider_ids[pickup] = self.rider_ids[dropoff] = queue.ids[riders]
-        self.boarded_at[pickup], self.boarded_at[dropoff] = PICKUP, pickup[1]
-        self.due_s[pickup], self.due_s[dropoff] = chosen.pickup_s, chosen.dropoff_s
-        self.stays_s[pickup], self.stays_s[dropoff] = queue.boarding_s[riders], 0
-        self.slack_s[pickup] = np.minimum(queue.max_detour_s, queue.max_pickup_s - chosen.pickup_s)
-        self.slack_s[dropoff] = queue.max_detour_s + alone_s - (chosen.dropoff_s - chosen.pickup_s)
-        self.counts[cars] += 2
-        self._made.append(np.array(chosen[:4]))
+        # A column for the car itself, one for each stop that it has, and two new ones.
+        self._widen(1 + self.counts[chosen.cars].max() + 2)
+        self._delay_stops(chosen)
+        self._make_room(chosen)
+        self._write_new_stops(chosen)
+        self.counts[chosen.cars] += 2
+        made = [chosen.riders, chosen.cars, chosen.pickup_after, chosen.dropoff_after]
+        self._made.append(np.array(made))
 
     def answer(self) -> tuple[Indices, ...]:
-        """What the policy returns: the riders, cars and two places of all that were inserted."""
+        """What the policy returns: the riders, cars and two positions of all insertions."""
         return tuple(np.hstack([np.empty((4, 0), np.intp), *self._made]))
 
     def copy(self) -> "Routes":
-        tables: dict[str, Any] = {name: table.copy() for name, table in self._tables().items()}
-        return replace(self, counts=self.counts.copy(), **tables, _made=[*self._made])
+        """Routes that can be changed without changing these."""
+        tables: dict[str, Any] = {name: getattr(self, name).copy() for name in _TABLES}
+        return replace(self, counts=self.counts.copy(), **tables, _made=list(self._made))
 
-    def _delays_s(self, chosen: Insertions) -> Floats:
-        """How much later each present stop of those cars is reached."""
-        queue, (riders, cars, i, j) = self._queue, chosen[:4]
-        leaves_s = chosen.pickup_s + queue.boarding_s[riders]
-        late_s = np.zeros((len(cars), self.free.shape[1]))
-        for after, at_s, place in (
-            (i, leaves_s, queue.origins[riders]),
-            (j, chosen.dropoff_s, queue.destinations[riders]),
-        ):
-            following = cars, np.minimum(after + 1, self.counts[cars])
-            by_s = at_s + queue.leg_s(place, self.places[following]) - self.due_s[following]
-            late_s = np.where(np.arange(late_s.shape[1]) > after[:, None], by_s[:, None], late_s)
-        return late_s
+    @property
+    def _width(self) -> int:
+        return int(self.free.shape[1])
 
-    def _tables(self) -> dict[str, NDArray[Any]]:
-        return {k: v for k, v in vars(self).items() if getattr(v, "ndim", 0) > 1}
+    def _typical_speed(self, places: Floats) -> float:
+        """Straight-line metres for each second of driving, between a few of these places."""
+        starts = places[:_LEGS_SAMPLED_FOR_SPEED]
+        ends = np.roll(places, 1, axis=0)[:_LEGS_SAMPLED_FOR_SPEED]
+        offsets = starts - ends
+        metres = np.hypot(offsets[:, 0], offsets[:, 1]).sum()
+        seconds = self._queue.leg_s(starts, ends).sum()
+        return float(metres / seconds if seconds else metres)
 
-    def _widen(self, columns: int) -> None:
-        for name, table in self._tables().items():
-            if (more := columns - table.shape[1]) > 0:
-                setattr(self, name, np.hstack([table, table[:, :1].repeat(more, axis=1)]))
+    def _search(
+        self, riders: Indices, cars: Indices, positions: Indices, weights: tuple[float, ...]
+    ) -> Insertions:
+        """Run the compiled search, which writes each pair's best positions into `positions`."""
+        queue = self._queue
+        # The stops of each pair's car are laid end to end, so that four calls time all drives.
+        sizes = self.counts[cars] + 1
+        starts = sizes.cumsum() - sizes
+        columns = np.arange(sizes.sum()) - starts.repeat(sizes)
+        stops = self.places[cars.repeat(sizes), columns]
+        origins = queue.origins[riders].repeat(sizes, axis=0)
+        destinations = queue.destinations[riders].repeat(sizes, axis=0)
+        drives_s = [
+            queue.leg_s(stops, origins),
+            queue.leg_s(origins, stops),
+            queue.leg_s(stops, destinations),
+            queue.leg_s(destinations, stops),
+        ]
+        figures = kernels("inserting").best_insertions(
+            self.counts,
+            self.due_s,
+            self.stays_s,
+            self.slack_s,
+            self.free,
+            self.boarded_at,
+            cars,
+            starts,
+            np.array(drives_s),
+            queue.ride_s[riders],
+            queue.boarding_s[riders],
+            queue.seats[riders],
+            positions,
+            np.array([queue.max_pickup_s, queue.max_detour_s, *weights], float),
+        )
+        figures[~queue.allowed(riders, cars)] = np.inf
+        return Insertions(riders, cars, *positions.T, *figures.T)
+
+    def _widen(self, width: int) -> None:
+        """Give the tables at least so many columns."""
+        missing = width - self._width
+        if missing > 0:
+            for name in _TABLES:
+                table = getattr(self, name)
+                padding = table[:, :1].repeat(missing, axis=1)
+                setattr(self, name, np.hstack([table, padding]))
+
+    def _delay_stops(self, chosen: Insertions) -> None:
+        """Put off the stops that the cars already have, and take that from their slack."""
+        queue, riders, cars = self._queue, chosen.riders, chosen.cars
+        leaves_pickup_s = chosen.pickup_s + queue.boarding_s[riders]
+        new_stops = [
+            (chosen.pickup_after, leaves_pickup_s, queue.origins[riders]),
+            (chosen.dropoff_after, chosen.dropoff_s, queue.destinations[riders]),
+        ]
+        delay_s = np.zeros((len(cars), self._width))
+        for after, leaves_s, place in new_stops:
+            next_stop = cars, np.minimum(after + 1, self.counts[cars])
+            arrives_s = leaves_s + queue.leg_s(place, self.places[next_stop])
+            next_delay_s = arrives_s - self.due_s[next_stop]
+            comes_later = np.arange(self._width) > after[:, None]
+            delay_s = np.where(comes_later, next_delay_s[:, None], delay_s)
+        # A ride grows only by as much as its drop-off is put off more than its pickup.
+        rows = np.arange(len(cars))[:, None]
+        pickup_delay_s = delay_s[rows, self.boarded_at[cars].clip(0)]
+        self.slack_s[cars] -= delay_s - pickup_delay_s
+        self.due_s[cars] += delay_s
+
+    def _make_room(self, chosen: Insertions) -> None:
+        """Move stops to the right to open two columns, and take the seats between those."""
+        cars = chosen.cars
+        pickup_after = chosen.pickup_after[:, None]
+        dropoff_after = chosen.dropoff_after[:, None]
+        boarded_at = self.boarded_at[cars]
+        moves_by = (boarded_at > pickup_after).astype(np.intp) + (boarded_at > dropoff_after)
+        self.boarded_at[cars] += moves_by
+
+        columns = np.arange(self._width)
+        from_pickup_on = columns > pickup_after
+        from_dropoff_on = columns > dropoff_after + 1
+        # The two new columns begin as copies of those before them.
+        old_columns = columns - from_pickup_on - from_dropoff_on
+        for name in _TABLES:
+            table = getattr(self, name)
+            table[cars] = table[cars[:, None], old_columns]
+        aboard = from_pickup_on & ~from_dropoff_on
+        self.free[cars] -= aboard * self._queue.seats[chosen.riders, None]
+
+    def _write_new_stops(self, chosen: Insertions) -> None:
+        queue, riders = self._queue, chosen.riders
+        pickup_column = chosen.pickup_after + 1
+        pickup = chosen.cars, pickup_column
+        self.places[pickup] = queue.origins[riders]
+        self.rider_ids[pickup] = queue.ids[riders]
+        self.boarded_at[pickup] = PICKUP
+        self.due_s[pickup] = chosen.pickup_s
+        self.stays_s[pickup] = queue.boarding_s[riders]
+        self.slack_s[pickup] = np.minimum(queue.max_detour_s, queue.max_pickup_s - chosen.pickup_s)
+
+        dropoff = chosen.cars, chosen.dropoff_after + 2
+        self.places[dropoff] = queue.destinations[riders]
+        self.rider_ids[dropoff] = queue.ids[riders]
+        self.boarded_at[dropoff] = pickup_column
+        self.due_s[dropoff] = chosen.dropoff_s
+        self.stays_s[dropoff] = 0
+        alone_s = queue.boarding_s[riders] + queue.ride_s[riders]
+        self.slack_s[dropoff] = queue.max_detour_s + alone_s - (chosen.dropoff_s - chosen.pickup_s)

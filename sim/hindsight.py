@@ -1,7 +1,8 @@
 """The yardstick: a dispatcher who knows the future.
 
-It keeps a route of riders for each car. To improve the routes, it cuts each into a head and a
-tail, and gives the tails to the heads anew by one assignment on their exact costs.
+It plans a route, a sequence of riders, for each car. It improves the routes by exchanging tails:
+each route is cut into a head and a tail, and one assignment on exact costs decides which tail
+follows which head.
 """
 
 from collections.abc import Callable
@@ -15,22 +16,37 @@ from .log import NOBODY
 from .simulation import Simulation, oracle_state
 from .world import SAME_INSTANT_S
 
-_WINDOW_S, _PLAN_EVERY_S, _ADMIT_S = 1800.0, 60.0, 120.0
-_CUTS_S = (1200.0, 750.0, 350.0, 0.0)
-_NEAR, _ANYWHERE = 28, 4
-# A small plan is shaken this many times, over their number squared, to leave a local optimum.
-_SHAKES = 3000
-# A few riders have few possible plans, so they need fewer.
-_SHAKES_A_PAIR = 8
-# A rider who cancels costs as much as one who waits this much longer still.
-_LOST_S = 4 * 3600.0
+# A plan covers the requests of this much time ahead.
+_HORIZON_S = 1800.0
+_PLAN_EVERY_S = 60.0
+# New riders join the plan in groups, each with the requests of this much time.
+_NEW_RIDER_GROUP_S = 120.0
+# Each new plan exchanges tails once for each of these times from now, cutting the routes there.
+_CUT_TIMES_S = (1200.0, 750.0, 350.0, 0.0)
+# How many heads are tried for each tail.
+_NEAREST_HEADS = 28
+_RANDOM_HEADS = 4
+# To leave a local optimum, a plan of n riders is perturbed `_PERTURBATION_BUDGET` / n² times. Very
+# few riders have few possible plans, so it is at most `_PERTURBATIONS_PER_PAIR` × n² times.
+_PERTURBATION_BUDGET = 3000
+_PERTURBATIONS_PER_PAIR = 8
+_MAX_RIDERS_MOVED = 4
+_EXCHANGES_PER_PERTURBATION = 3
+# A rider who cancels costs as much as one who waits this much longer than their patience.
+_CANCELLATION_PENALTY_S = 4 * 3600.0
 
 
 class _Routes(NamedTuple):
-    """A row for each route: its riders from the left, and the travel model's drive to each."""
+    """A row for each route, filled from the left. The last column is always empty."""
 
     riders: Indices
+    """`NOBODY` after the route's end."""
     drive_s: Floats
+    """The travel model's drive to each rider's origin."""
+
+    @property
+    def lengths(self) -> Indices:
+        return np.asarray((self.riders != NOBODY).sum(axis=1))
 
 
 @uses("sparse")
@@ -51,169 +67,245 @@ class _Planner:
         self._riders, self._fleet, self._needs = city.riders, city.fleet, features.needs
         self._origins = self._world.requests.pickups.origins
         self._destinations = self._world.requests.destinations
-        self._release_s = self._rules.next_batch_s(self._riders.requested_s)
-        self._lost = (self._riders.gives_up_s - self._riders.requested_s + _LOST_S) ** 3
-        self._speed = self._timing.direct_m.sum() / (self._timing.direct_s.sum() or 1)
+        self._first_batch_s = self._rules.next_batch_s(self._riders.requested_s)
+        patience_s = self._riders.gives_up_s - self._riders.requested_s
+        self._cancellation_cost = (patience_s + _CANCELLATION_PENALTY_S) ** 3
+        self._metres_per_second = self._timing.direct_m.sum() / (self._timing.direct_s.sum() or 1)
+
         self._plan: Indices = np.full((0, 1), NOBODY)
-        self._open: Indices = np.empty(0, np.intp)
+        """Each car's riders, in order."""
+        self._to_serve: Indices = np.empty(0, np.intp)
+        """The riders who wait, and those who will request within the horizon."""
         self._now_s = -np.inf
+        """When the plan was made."""
 
     def __call__(self, batch: Batch) -> Pairs:
+        """Match each offered car to the first rider of its route, if that rider is waiting."""
         if batch.time_s >= self._now_s + _PLAN_EVERY_S - SAME_INSTANT_S:
             self._replan(batch)
-        on_plan = batch.driver_ids[batch.driver_ids < len(self._plan)]
-        _, drivers, riders = np.intersect1d(
-            self._plan[on_plan, 0], batch.rider_ids, return_indices=True
-        )
+        # Cars that have come on shift since the plan was made are the last of the batch.
+        planned_cars = batch.driver_ids[batch.driver_ids < len(self._plan)]
+        next_riders = self._plan[planned_cars, 0]
+        _, drivers, riders = np.intersect1d(next_riders, batch.rider_ids, return_indices=True)
         return riders, drivers
 
     def _replan(self, batch: Batch) -> None:
-        self._now_s, self._rng = batch.time_s, batch.rng
-        self._places, self._free_s = self._fleet.really_free()
-        span = self._release_s.searchsorted(self._now_s + np.array([SAME_INSTANT_S, _WINDOW_S]))
-        known, self._open = self._open, np.append(batch.rider_ids, np.arange(*span))
-        plan = np.full((len(self._free_s), self._plan.shape[1]), NOBODY)
-        plan[: len(self._plan)] = self._plan[: len(plan)]
-        self._barred = (
-            batch.rider_ids[batch.barred[0]] * len(plan) + batch.driver_ids[batch.barred[1]]
-        )
-        routes = self._admitted(self._routes(np.where(np.isin(plan, self._open), plan, NOBODY)))
-        for cut_s in _CUTS_S:
-            routes = self._recut(routes, self._before(routes, self._now_s + cut_s))
-        if not np.isin(self._open, known).all():
-            pairs = len(self._open) ** 2
-            for _ in range(min(_SHAKES // pairs, _SHAKES_A_PAIR * pairs)):
-                routes = min(routes, self._perturbed(routes), key=self._total)
+        known_before = self._to_serve
+        self._take_stock(batch)
+        routes = self._with_new_riders(self._rest_of_plan())
+        for ahead_s in _CUT_TIMES_S:
+            routes = self._exchange_tails(routes, self._cuts_at(routes, self._now_s + ahead_s))
+        # With no new rider, the perturbations would only repeat the search of the last plan.
+        if not np.isin(self._to_serve, known_before).all():
+            pairs = len(self._to_serve) ** 2
+            for _ in range(min(_PERTURBATION_BUDGET // pairs, _PERTURBATIONS_PER_PAIR * pairs)):
+                routes = min(routes, self._perturbed(routes), key=self._total_cost)
         self._plan = routes.riders
 
-    def _admitted(self, routes: _Routes) -> _Routes:
-        """With the riders who have no route put at the ends of routes, the earliest first."""
-        new = np.setdiff1d(self._open, routes.riders)
-        turn = np.maximum(self._release_s[new] - self._now_s, 0) // _ADMIT_S
-        for each in np.unique(turn):
-            routes = self._recut(routes, (routes.riders != NOBODY).sum(axis=1), new[turn == each])
+    def _take_stock(self, batch: Batch) -> None:
+        """Note the cars and riders that a new plan starts from."""
+        self._now_s = batch.time_s
+        self._rng = batch.rng
+        self._free_places, self._free_s = self._fleet.really_free()
+        first = self._first_batch_s.searchsorted(self._now_s + SAME_INSTANT_S)
+        end = self._first_batch_s.searchsorted(self._now_s + _HORIZON_S)
+        self._to_serve = np.append(batch.rider_ids, np.arange(first, end))
+        rows, columns = batch.barred
+        self._barred_keys = self._pair_keys(batch.rider_ids[rows], batch.driver_ids[columns])
+
+    def _pair_keys(self, riders: Indices, cars: Indices) -> Indices:
+        """One number for each pair of a rider and a car."""
+        return riders * len(self._free_s) + cars
+
+    def _rest_of_plan(self) -> _Routes:
+        """The last plan, for the cars now on shift and the riders still to be served."""
+        car_count = len(self._free_s)
+        plan = np.full((car_count, self._plan.shape[1]), NOBODY)
+        plan[: len(self._plan)] = self._plan[:car_count]
+        return self._routes_of(np.where(np.isin(plan, self._to_serve), plan, NOBODY))
+
+    def _left_out(self, routes: _Routes) -> Indices:
+        """The riders to be served who are in no route."""
+        return np.setdiff1d(self._to_serve, routes.riders)
+
+    def _with_new_riders(self, routes: _Routes) -> _Routes:
+        """Put the riders who are left out at the ends of routes, the earliest first."""
+        new = self._left_out(routes)
+        groups = np.maximum(self._first_batch_s[new] - self._now_s, 0) // _NEW_RIDER_GROUP_S
+        for group in np.unique(groups):
+            routes = self._exchange_tails(routes, routes.lengths, new[groups == group])
         return routes
 
     def _perturbed(self, routes: _Routes) -> _Routes:
-        """With a few riders moved to any place in any route, and then cut at random."""
-        moved = self._rng.permutation(self._open)[: self._rng.integers(1, 5)]
+        """Move a few riders to random positions in random routes. Then exchange random tails."""
+        shuffled = self._rng.permutation(self._to_serve)
+        moved = shuffled[: self._rng.integers(1, _MAX_RIDERS_MOVED + 1)]
         riders = np.where(np.isin(routes.riders, moved), NOBODY, routes.riders)
+        all_cars = np.arange(len(riders))
         for rider in moved:
-            column = np.full(len(riders), NOBODY)
-            fitting = np.flatnonzero(self._fit(rider[None, None], np.arange(len(riders))[None]))
-            if len(fitting):
-                column[fitting[self._rng.integers(len(fitting))]] = rider
+            column = np.full(len(all_cars), NOBODY)
+            suitable = np.flatnonzero(self._meets_needs(np.array([[rider]]), all_cars[None, :]))
+            if len(suitable):
+                column[suitable[self._rng.integers(len(suitable))]] = rider
             riders = np.insert(riders, self._rng.integers(riders.shape[1]), column, axis=1)
-        routes = self._routes(riders)
-        for _ in range(3):
-            routes = self._recut(routes, self._rng.integers((routes.riders != NOBODY).sum(1) + 1))
+        routes = self._routes_of(riders)
+        for _ in range(_EXCHANGES_PER_PERTURBATION):
+            routes = self._exchange_tails(routes, self._rng.integers(routes.lengths + 1))
         return routes
 
-    def _routes(self, riders: Indices) -> _Routes:
-        """The cars' routes, closed up to the left."""
-        riders = np.take_along_axis(riders, np.argsort(riders == NOBODY, 1, "stable"), axis=1)
-        riders = riders[:, : (riders != NOBODY).sum(axis=1).max(initial=0) + 1]
-        cars, turns = np.nonzero(riders != NOBODY)
-        drive_s, starts = np.zeros(riders.shape), self._after(riders, cars, turns)
-        drive_s[cars, turns] = self._world.travel.legs(starts, self._origins[riders[cars, turns]])[
-            0
-        ]
+    def _routes_of(self, riders: Indices) -> _Routes:
+        """The cars' routes, from a row of riders for each car. The rows may have gaps."""
+        gaps_last = np.argsort(riders == NOBODY, axis=1, kind="stable")
+        riders = np.take_along_axis(riders, gaps_last, axis=1)
+        longest = (riders != NOBODY).sum(axis=1).max(initial=0)
+        riders = riders[:, : longest + 1]
+        cars, positions = np.nonzero(riders != NOBODY)
+        starts = self._places_after(riders, cars, positions)
+        seconds, _ = self._world.travel.legs(starts, self._origins[riders[cars, positions]])
+        drive_s = np.zeros(riders.shape)
+        drive_s[cars, positions] = seconds
         return _Routes(riders, drive_s)
 
-    def _after(self, riders: Indices, cars: Indices, rides: Indices) -> Floats:
+    def _places_after(self, riders: Indices, cars: Indices, rides_done: Indices) -> Floats:
         """Where cars are after so many rides of their routes."""
-        last = self._destinations[riders[cars, rides - 1]]
-        return np.where(rides[:, None] > 0, last, self._places[cars])
+        last_dropoffs = self._destinations[riders[cars, rides_done - 1]]
+        return np.where(rides_done[:, None] > 0, last_dropoffs, self._free_places[cars])
 
-    def _driven(self, routes: _Routes, free_s: Floats) -> tuple[Floats, Floats]:
-        """Each route's cost for a car that is free then, and when it is free after 0, 1… rides."""
-        rules, everyone = self._rules, self._riders
-        cost, ends_s = np.zeros(len(free_s)), [free_s]
-        for column, drives_s in zip(routes.riders.T, routes.drive_s.T, strict=True):
-            rows = np.flatnonzero(column != NOBODY)
-            riders, free_s = column[rows], ends_s[-1][rows]
-            match_s = np.maximum(
-                self._release_s[riders], rules.next_batch_s(free_s - rules.chain_s)
-            )
-            match_s = np.maximum(match_s, self._now_s)
-            start_s, drive_s = (
-                np.maximum(match_s, free_s),
-                drives_s[rows] * self._world.hour_factor(match_s),
-            )
-            pickup_s = start_s + drive_s * self._timing.pickup_time_factor[riders]
+    def _drive(self, routes: _Routes, first_free_s: Floats) -> tuple[Floats, Floats]:
+        """Follow each route as the engine would, with a car that is free at the given time.
+
+        Returns each route's cost, and a table of when its car is free after 0, 1, 2… rides.
+        """
+        rules = self._rules
+        costs = np.zeros(len(first_free_s))
+        free_after_s = [first_free_s]
+        for position in range(routes.riders.shape[1]):
+            rows = np.flatnonzero(routes.riders[:, position] != NOBODY)
+            riders = routes.riders[rows, position]
+            free_s = free_after_s[-1][rows]
+            offered_s = rules.next_batch_s(free_s - rules.chain_s)
+            match_s = np.maximum(np.maximum(self._first_batch_s[riders], offered_s), self._now_s)
+            sets_off_s = np.maximum(match_s, free_s)
+            drive_s = routes.drive_s[rows, position] * self._world.hour_factor(match_s)
+            pickup_s = sets_off_s + drive_s * self._timing.pickup_time_factor[riders]
             served = (
-                (match_s < everyone.gives_up_s[riders])
-                & (start_s + drive_s - match_s <= rules.max_pickup_s)
+                (match_s < self._riders.gives_up_s[riders])
+                & (sets_off_s + drive_s - match_s <= rules.max_pickup_s)
                 & (pickup_s - match_s <= rules.pickup_patience_s)
             )
-            # Dearer than going without, so that a rider who would be missed leaves the route.
-            cost[rows] += np.where(
-                served, (pickup_s - everyone.requested_s[riders]) ** 3, 2 * self._lost[riders]
-            )
-            ends_s.append(ends_s[-1].copy())
-            ends_s[-1][rows] = pickup_s + self._timing.ride_s(riders, pickup_s)
-        return cost, np.column_stack(ends_s)
+            wait_s = pickup_s - self._riders.requested_s[riders]
+            # A rider who would be missed costs more in a route than outside, and so leaves it.
+            costs[rows] += np.where(served, wait_s**3, 2 * self._cancellation_cost[riders])
+            next_free_s = free_after_s[-1].copy()
+            next_free_s[rows] = pickup_s + self._timing.ride_s(riders, pickup_s)
+            free_after_s.append(next_free_s)
+        return costs, np.column_stack(free_after_s)
 
-    def _total(self, routes: _Routes) -> float:
-        left_out = self._lost[np.setdiff1d(self._open, routes.riders)]
-        return float(self._driven(routes, self._free_s)[0].sum() + left_out.sum())
+    def _total_cost(self, routes: _Routes) -> float:
+        costs, _ = self._drive(routes, self._free_s)
+        return float(costs.sum() + self._cancellation_cost[self._left_out(routes)].sum())
 
-    def _before(self, routes: _Routes, time_s: float) -> Indices:
-        """How many riders of each route have requested before a time."""
+    def _cuts_at(self, routes: _Routes, time_s: float) -> Indices:
+        """How many riders of each route request before a time. A cut at the present keeps none."""
+        if time_s <= self._now_s:
+            return np.zeros(len(routes.riders), np.intp)
         earlier = (routes.riders != NOBODY) & (self._riders.requested_s[routes.riders] < time_s)
-        return np.asarray(earlier.sum(axis=1) * (time_s > self._now_s))
+        return np.asarray(earlier.sum(axis=1))
 
-    def _recut(self, routes: _Routes, cuts: Indices, new: Indices | None = None) -> _Routes:
-        """The best routes of these heads, their tails, and `new` riders (else all left out)."""
-        (count, width), cars = routes.riders.shape, np.arange(len(cuts))
-        new = np.setdiff1d(self._open, routes.riders) if new is None else new
-        own = np.flatnonzero(routes.riders[cars, cuts] != NOBODY)
-        turns = np.minimum(cuts[own, None] + np.arange(width), width - 1)  # The last is empty.
-        tails = np.vstack([routes.riders[own[:, None], turns], np.full((len(new), width), NOBODY)])
-        drive_s = np.vstack([routes.drive_s[own[:, None], turns], np.zeros((len(new), width))])
-        tails[len(own) :, 0] = new
-        if not len(tails):
+    def _exchange_tails(
+        self, routes: _Routes, cuts: Indices, new: Indices | None = None
+    ) -> _Routes:
+        """Cut each route after so many riders, and join heads and tails in the cheapest way.
+
+        Each `new` rider is one more tail. By default, those are all who are left out. The riders
+        of a tail that gets no head are left out.
+        """
+        car_count, width = routes.riders.shape
+        cars = np.arange(car_count)
+        cars_with_tail = np.flatnonzero(routes.riders[cars, cuts] != NOBODY)
+        tails = _tails(routes, cars_with_tail, cuts, self._left_out(routes) if new is None else new)
+        if not len(tails.riders):
             return routes
-        places, free_s = (
-            self._after(routes.riders, cars, cuts),
-            self._driven(routes, self._free_s)[1][cars, cuts],
-        )
-        heads = self._heads(tails[:, 0], places, free_s)
-        for name, flags in self._needs.of_riders.items():
-            needing = (flags[tails] & (tails != NOBODY)).any(axis=1)
-            fitting = np.flatnonzero(self._needs.of_cars[name][:count])
-            if needing.any() and len(fitting):
-                near = fitting[self._heads(tails[needing, 0], places[fitting], free_s[fitting])]
-                heads[needing] = near[:, np.arange(heads.shape[1]) % near.shape[1]]
-        heads[: len(own), -1] = own
-        each = _Routes(*(part.repeat(heads.shape[1], axis=0) for part in (tails, drive_s)))
-        first = each.riders[:, 0]
-        each.drive_s[:, 0] = self._world.travel.legs(places[heads.ravel()], self._origins[first])[0]
-        costs = self._driven(each, free_s[heads.ravel()])[0].reshape(heads.shape)
-        allowed = ~np.isin(first * count + heads.ravel(), self._barred).reshape(heads.shape)
-        allowed &= self._fit(tails, heads)
-        without = (self._lost[tails] * (tails != NOBODY)).sum(axis=1)
-        head_of = cheapest([Options(heads, costs, without, allowed)], count).column_of
-        joined = np.full((count, 2 * width), NOBODY)
+
+        head_places = self._places_after(routes.riders, cars, cuts)
+        _, free_after_s = self._drive(routes, self._free_s)
+        head_free_s = free_after_s[cars, cuts]
+        heads = self._candidate_heads(tails.riders, head_places, head_free_s)
+        # A tail can always keep its own head, so an exchange never makes the plan worse.
+        heads[: len(cars_with_tail), -1] = cars_with_tail
+        options = self._options(tails, heads, head_places, head_free_s)
+        head_of = cheapest([options], car_count).column_of
+
+        joined = np.full((car_count, 2 * width), NOBODY)
         joined[:, :width] = np.where(np.arange(width) < cuts[:, None], routes.riders, NOBODY)
-        joined[head_of[head_of >= 0], width:] = tails[head_of >= 0]
-        return self._routes(joined)
+        has_head = head_of >= 0
+        joined[head_of[has_head], width:] = tails.riders[has_head]
+        return self._routes_of(joined)
 
-    def _fit(self, tails: Indices, cars: Indices) -> Flags:
-        """Whether each car in a row has all that the riders of that row need."""
-        needs = {
-            name: (flags[tails] & (tails != NOBODY)).any(axis=1)
-            for name, flags in self._needs.of_riders.items()
+    def _options(self, tails: _Routes, heads: Indices, places: Floats, free_s: Floats) -> Options:
+        """The cost of each tail after each head in its row. Heads end at `places` and `free_s`."""
+        head_of_pair = heads.ravel()
+        riders = tails.riders.repeat(heads.shape[1], axis=0)
+        drive_s = tails.drive_s.repeat(heads.shape[1], axis=0)
+        first_riders = riders[:, 0]
+        seconds, _ = self._world.travel.legs(places[head_of_pair], self._origins[first_riders])
+        drive_s[:, 0] = seconds
+        costs, _ = self._drive(_Routes(riders, drive_s), free_s[head_of_pair])
+
+        barred = np.isin(self._pair_keys(first_riders, head_of_pair), self._barred_keys)
+        allowed = ~barred.reshape(heads.shape) & self._meets_needs(tails.riders, heads)
+        if_left_out = np.where(tails.riders != NOBODY, self._cancellation_cost[tails.riders], 0.0)
+        return Options(heads, costs.reshape(heads.shape), if_left_out.sum(axis=1), allowed)
+
+    def _needs_of(self, tails: Indices) -> dict[str, Flags]:
+        """By name, which rows of riders have anybody with that need."""
+        return {
+            name: (has_need[tails] & (tails != NOBODY)).any(axis=1)
+            for name, has_need in self._needs.of_riders.items()
         }
-        return fit(needs, self._needs.of_cars, np.arange(len(tails))[:, None], cars)
 
-    def _heads(self, riders: Indices, places: Floats, free_s: Floats) -> Indices:
+    def _meets_needs(self, tails: Indices, cars: Indices) -> Flags:
+        """Whether each car in a row has all that the riders of that row need."""
+        rows = np.arange(len(tails))[:, None]
+        return fit(self._needs_of(tails), self._needs.of_cars, rows, cars)
+
+    def _candidate_heads(self, tails: Indices, places: Floats, free_s: Floats) -> Indices:
+        """A row of heads to try for each tail. A tail with a need gets equipped cars."""
+        first_riders = tails[:, 0]
+        heads = self._nearest_and_random_heads(first_riders, places, free_s)
+        for name, has_need in self._needs_of(tails).items():
+            equipped = np.flatnonzero(self._needs.of_cars[name][: len(places)])
+            if has_need.any() and len(equipped):
+                among_equipped = self._nearest_and_random_heads(
+                    first_riders[has_need], places[equipped], free_s[equipped]
+                )
+                # Too few equipped cars are repeated, to fill the row.
+                columns = np.arange(heads.shape[1]) % among_equipped.shape[1]
+                heads[has_need] = equipped[among_equipped[:, columns]]
+        return heads
+
+    def _nearest_and_random_heads(self, riders: Indices, places: Floats, free_s: Floats) -> Indices:
         """For each rider, the heads that end nearest in place and time, and some from anywhere."""
-        due_s = np.maximum(self._release_s[riders], self._now_s)
-        # A car that is free before these riders begin to come is as good as one just in time.
-        when = np.column_stack([places[:, :2], self._speed * np.maximum(free_s, due_s.min())])
-        wanted = np.column_stack(
-            [self._origins[riders, :2], self._speed * (due_s + due_s.min()) / 2]
-        )
-        anywhere = self._rng.integers(len(places), size=(len(riders), _ANYWHERE + 1))
-        return np.hstack([nearest_of(when, wanted, _NEAR), anywhere])
+        due_s = np.maximum(self._first_batch_s[riders], self._now_s)
+        earliest_s = due_s.min()
+        # Time is a third coordinate, in metres. A car that is free before the first of these riders
+        # comes is as good as one just in time. Each rider looks halfway back to that moment.
+        speed = self._metres_per_second
+        ends = np.column_stack([places[:, :2], speed * np.maximum(free_s, earliest_s)])
+        wanted = np.column_stack([self._origins[riders, :2], speed * (due_s + earliest_s) / 2])
+        # One column more, which a tail's own head will take.
+        anywhere = self._rng.integers(len(places), size=(len(riders), _RANDOM_HEADS + 1))
+        return np.hstack([nearest_of(ends, wanted, _NEAREST_HEADS), anywhere])
+
+
+def _tails(routes: _Routes, cars: Indices, cuts: Indices, new: Indices) -> _Routes:
+    """The routes of these cars from their cuts on, followed by a route for each new rider."""
+    width = routes.riders.shape[1]
+    # Positions beyond the table read its last column, which is empty.
+    positions = np.minimum(cuts[cars, None] + np.arange(width), width - 1)
+    new_riders = np.full((len(new), width), NOBODY)
+    new_riders[:, 0] = new
+    return _Routes(
+        riders=np.vstack([routes.riders[cars[:, None], positions], new_riders]),
+        drive_s=np.vstack([routes.drive_s[cars[:, None], positions], np.zeros(new_riders.shape)]),
+    )

@@ -1,11 +1,16 @@
 """The compiled loops behind `Graph`. Importing this module imports Numba and compiles them.
 
-Every search reads a rider's drivers nearest first and stops as soon as the rest cannot matter,
-so a row is sorted only as far as it is ever read. Where only reach counts, not length, it reads
-them as bits, 64 at a time: in a crowd, most have been seen already. `Rows` holds that state.
-Rows below `split` are of the first stage; `weight`, `limit` and `price` have an entry a stage.
+A row is a rider. Rows below `split` are of the first stage, and `weight`, `limit` and `price` have
+an entry for each stage. `Graph` describes them.
 
-They share one file because Numba's cache misses a change to a function called from another.
+Two devices make the searches fast, and `Rows` holds their state:
+
+- Lazy sorting. A search reads a rider's drivers nearest first, and stops as soon as the rest cannot
+  matter. So a row is sorted only as far as it is ever read.
+- Bit sets. Where it only matters whether a driver is within reach, drivers are read 64 at a time.
+  Driver d is bit `d & 63` of word `d >> 6`.
+
+The loops share one file because Numba's cache misses a change to a function in another file.
 """
 
 from math import frexp
@@ -13,110 +18,153 @@ from math import frexp
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiling import compiled
+from .compiling import BOOL, BOOL_TABLE, FLOAT, FLOAT_TABLE, FLOATS, INT, INTS, compiled
 from .graph import Floats, Indices
 
 Bits = NDArray[np.int64]
-Rows = tuple[Floats, NDArray[np.int32], Floats, Indices, Bits, Indices]
-"""The costs; each row's drivers in order, their costs, and how many are sorted so far; and its
-nearest drivers as bits, and how many those are."""
 Stages = tuple[float, float]
+Rows = tuple[Floats, NDArray[np.int32], Floats, Indices, Bits, Indices]
+"""With a row or an entry for each rider:
 
-_ROWS = "Tuple((f8[:, ::1], i4[:, ::1], f8[:, ::1], intp[::1], i8[:, ::1], intp[::1]))"
-_STAGES, _PRICE, _INDICES, _FLOATS = "UniTuple(f8, 2)", "f8[:, ::1]", "intp[::1]", "f8[::1]"
+0. `cost`: the cost of each driver.
+1. `order`: the drivers, nearest first.
+2. `sorted_cost`: their costs, in that order.
+3. `sorted_count`: how much of those two is filled in so far.
+4. `near`: some nearest drivers, as a bit set.
+5. `near_count`: how many those are.
+"""
+
+# Numba's names for those types.
 _BITS = "i8[::1]"
+_BITS_TABLE = "i8[:, ::1]"
+_STAGES = "UniTuple(f8, 2)"
+_ROWS = f"Tuple(({FLOAT_TABLE}, i4[:, ::1], {FLOAT_TABLE}, {INTS}, {_BITS_TABLE}, {INTS}))"
+_MATCHING = (INTS, INTS, FLOATS, FLOATS)
+
 _BUCKETS = 1024
+_FIRST_SORTED = 12
+_SORTED_GROWTH = 8
+_LARGEST_INT = 2**63 - 1
+# Duals that should be equal drift apart by rounding, by up to this share.
+_ROUNDING = 1e-14
 
 
-@compiled(_ROWS, "intp")
+@compiled(_ROWS, INT)
 def _sort_more(rows: Rows, row: int) -> None:
     """Sort several times as many of a row's drivers as before. Ties go to the lower index.
 
-    A cost's bits, read as an integer, are about its logarithm: buckets that no outlier spoils.
+    It is a bucket sort of the next few buckets, finished by an insertion sort.
     """
-    source, order, costs, done = rows[0][row], rows[1][row], rows[2][row], rows[3][row]
-    bits, least, most, shift = source.view(np.int64), 2**63 - 1, 0, 0
-    for driver in range(len(bits)):
-        least = min(least, bits[driver] if bits[driver] > 0 else 2**63 - 1)
-        most = max(most, bits[driver])
+    all_costs, all_orders, all_sorted_costs, sorted_count, _, _ = rows
+    cost, order, sorted_cost = all_costs[row], all_orders[row], all_sorted_costs[row]
+    done = sorted_count[row]
+
+    # A float's bits, read as an integer, grow about as its logarithm. Buckets of those keys stay
+    # useful when a few costs are huge.
+    keys = cost.view(np.int64)
+    least, most = _LARGEST_INT, 0
+    for driver in range(len(keys)):
+        least = min(least, keys[driver] if keys[driver] > 0 else _LARGEST_INT)
+        most = max(most, keys[driver])
+    shift = 0
     while (most - least) >> shift >= _BUCKETS:
         shift += 1
-    places = np.zeros(_BUCKETS, np.int32)
-    for driver in range(len(bits)):
-        places[(max(bits[driver], least) - least) >> shift] += 1
-    low, high, size = 0, 0, 0
-    while size < min(max(12, 8 * done), len(source)):
-        places[high], size = size, size + places[high]
-        high += 1
-        low = high if size <= done else low
-    for driver in range(len(source)):
-        bucket = (max(bits[driver], least) - least) >> shift
-        if low <= bucket < high:
-            order[places[bucket]] = driver
-            places[bucket] += 1
-    for place in range(done, size):
-        driver, hole = order[place], place
-        while hole > done and costs[hole - 1] > source[driver]:
-            costs[hole], order[hole] = costs[hole - 1], order[hole - 1]
+
+    # This first counts each bucket's drivers, and then says where its next driver goes.
+    slots = np.zeros(_BUCKETS, np.int32)
+    for driver in range(len(keys)):
+        slots[(max(keys[driver], least) - least) >> shift] += 1
+    wanted = min(max(_FIRST_SORTED, _SORTED_GROWTH * done), len(cost))
+    first_bucket = end_bucket = size = 0
+    while size < wanted:
+        bucket_size = slots[end_bucket]
+        slots[end_bucket] = size
+        size += bucket_size
+        end_bucket += 1
+        if size <= done:
+            first_bucket = end_bucket
+    for driver in range(len(cost)):
+        bucket = (max(keys[driver], least) - least) >> shift
+        if first_bucket <= bucket < end_bucket:
+            order[slots[bucket]] = driver
+            slots[bucket] += 1
+
+    for position in range(done, size):
+        driver, hole = order[position], position
+        while hole > done and sorted_cost[hole - 1] > cost[driver]:
+            sorted_cost[hole] = sorted_cost[hole - 1]
+            order[hole] = order[hole - 1]
             hole -= 1
-        costs[hole], order[hole] = source[driver], driver
-    rows[3][row] = size
+        sorted_cost[hole] = cost[driver]
+        order[hole] = driver
+    sorted_count[row] = size
 
 
-@compiled(_INDICES, _PRICE)
+@compiled(INTS, FLOAT_TABLE)
 def _free_and_allowed(rider_of: Indices, price: Floats) -> tuple[Bits, Bits]:
-    """As bits: the free drivers, and for each stage those who are not barred."""
+    """As bit sets: the free drivers, and for each stage those who are not barred."""
     words = (len(rider_of) + 63) // 64
-    free, allowed = np.zeros(words, np.int64), np.zeros((2, words), np.int64)
+    free = np.zeros(words, np.int64)
+    allowed = np.zeros((2, words), np.int64)
     for driver in range(len(rider_of)):
-        free[driver >> 6] |= (rider_of[driver] < 0) << (driver & 63)
+        word, bit = driver >> 6, driver & 63
+        free[word] |= (rider_of[driver] < 0) << bit
         for stage in range(2):
-            allowed[stage, driver >> 6] |= (price[stage, driver] < np.inf) << (driver & 63)
+            allowed[stage, word] |= (price[stage, driver] < np.inf) << bit
     return free, allowed
 
 
-@compiled(_ROWS, "intp", "f8", _BITS, _BITS, _INDICES)
-def _within(rows: Rows, row: int, reach: float, wanted: Bits, free: Bits, found: Indices) -> int:
+@compiled(_ROWS, INT, FLOAT, _BITS, _BITS, INTS)
+def _list_within_reach(
+    rows: Rows, row: int, reach: float, wanted: Bits, free: Bits, found: Indices
+) -> int:
     """List the `wanted` drivers within reach in `found`, and count them.
 
     Returns −1 if one of them is free: the caller then reads the row in order, for the nearest.
     """
-    _, order, costs, known, near, held = rows
-    size = held[row]
-    while size and costs[row, size - 1] > reach:
+    _, order, sorted_cost, sorted_count, near, near_count = rows
+    # Shrink or grow the row's bit set, until it holds just the drivers within reach.
+    size = near_count[row]
+    while size and sorted_cost[row, size - 1] > reach:
         size -= 1
         near[row, order[row, size] >> 6] ^= 1 << (order[row, size] & 63)
     while size < order.shape[1]:
-        if size == known[row]:
+        if size == sorted_count[row]:
             _sort_more(rows, row)
-        if costs[row, size] > reach:
+        if sorted_cost[row, size] > reach:
             break
         near[row, order[row, size] >> 6] ^= 1 << (order[row, size] & 63)
         size += 1
-    held[row], count = size, 0
+    near_count[row] = size
+
+    count = 0
     for word in range(len(wanted)):
-        left = near[row, word] & wanted[word]
-        if left & free[word]:
+        bits = near[row, word] & wanted[word]
+        if bits & free[word]:
             return -1
-        while left:
-            found[count] = 64 * word + frexp(float(left & -left))[1] - 1
-            left &= left - 1
+        while bits:
+            lowest_bit = bits & -bits
+            # A power of two's exponent gives the position of its bit.
+            found[count] = 64 * word + frexp(float(lowest_bit))[1] - 1
             count += 1
+            bits &= bits - 1  # Clear that bit.
     return count
 
 
-@compiled(_INDICES, _INDICES, _INDICES, "intp")
-def _flip(driver_of: Indices, rider_of: Indices, reached_by: Indices, driver: int) -> None:
-    """Match along the path that ends at a free driver."""
+@compiled(INTS, INTS, INTS, INT)
+def _augment(driver_of: Indices, rider_of: Indices, reached_by: Indices, driver: int) -> None:
+    """Match along the path that ends at a free driver, from that end backwards."""
     while driver >= 0:
         rider = reached_by[driver]
+        previous_driver = driver_of[rider]
         rider_of[driver] = rider
-        driver_of[rider], driver = driver, driver_of[rider]
+        driver_of[rider] = driver
+        driver = previous_driver
 
 
-@compiled(_PRICE, "intp", _STAGES, _STAGES, _PRICE, _INDICES, _INDICES, _FLOATS, _FLOATS, "intp")
-def offer(
-    columns: Floats,
+@compiled(FLOAT_TABLE, INT, _STAGES, _STAGES, FLOAT_TABLE, *_MATCHING, INT)
+def offer_released(
+    cost_by_driver: Floats,
     split: int,
     weight: Stages,
     limit: Stages,
@@ -127,26 +175,37 @@ def offer(
     driver_dual: Floats,
     released: int,
 ) -> None:
-    """Let riders move up to a released driver until the one left free has a dual of 0.
+    """Make a matching optimal again after a driver was released.
 
-    This is the search of `add_cheapest`, run from the drivers' side: `columns` is drivers × riders.
+    A rider may move to that driver, another to the first rider's driver, and so on. The driver who
+    is left free ends with a dual of 0. This is the search of `add_cheapest`, from the other side.
     """
-    riders = np.flatnonzero(driver_of >= 0)  # Settled riders come first.
-    distance, moves_to = np.full(len(riders), np.inf), np.empty(len(driver_of), np.intp)
-    driver, here, shortest, end, settled = released, 0.0, -driver_dual[released], released, 0
+    # The first `settled` of these riders have their final distance, which is kept by position.
+    riders = np.flatnonzero(driver_of >= 0)
+    distance = np.full(len(riders), np.inf)
+    settled = 0
+    moves_to = np.empty(len(driver_of), np.intp)
+    driver, here = released, 0.0
+    # The shortest whole path so far, and the driver whom it leaves free.
+    shortest, end = -driver_dual[released], released
     while True:
-        start, here, nearest = here - driver_dual[driver], shortest, -1
-        # Unsigned indices and plain numbers, as most of the time is spent in this loop.
-        costs, prices = columns[driver], (price[0, driver], price[1, driver])
-        for place in range(np.uintp(settled), np.uintp(len(riders))):
-            rider = np.uintp(riders[place])
-            later, cost = riders[place] >= split, costs[rider]
-            length = start + (weight[1] if later else weight[0]) * cost
-            length = length + (prices[1] if later else prices[0]) - rider_dual[rider]
-            if (cost <= (limit[1] if later else limit[0])) & (length < distance[place]):
-                distance[place], moves_to[rider] = length, driver
-            if distance[place] < here:
-                here, nearest = distance[place], int(np.intp(place))
+        start = here - driver_dual[driver]
+        here, nearest = shortest, -1
+        # For speed: most of the time is spent in this loop, so it has unsigned indices, no `and`,
+        # and no look-up by stage.
+        costs = cost_by_driver[driver]
+        first_price, second_price = price[0, driver], price[1, driver]
+        for position in range(np.uintp(settled), np.uintp(len(riders))):
+            rider = np.uintp(riders[position])
+            is_second = riders[position] >= split
+            cost = costs[rider]
+            length = start + (weight[1] if is_second else weight[0]) * cost
+            length = length + (second_price if is_second else first_price) - rider_dual[rider]
+            if (cost <= (limit[1] if is_second else limit[0])) & (length < distance[position]):
+                distance[position] = length
+                moves_to[rider] = driver
+            if distance[position] < here:
+                here, nearest = distance[position], int(np.intp(position))
         if nearest < 0:
             break
         riders[settled], riders[nearest] = riders[nearest], riders[settled]
@@ -155,22 +214,30 @@ def offer(
         settled += 1
         if here - driver_dual[driver] < shortest:
             shortest, end = here - driver_dual[driver], driver
+
     driver_dual[released] += shortest
-    for place in range(settled):
-        rider_dual[riders[place]] -= shortest - distance[place]
-        driver_dual[driver_of[riders[place]]] += shortest - distance[place]
-    rider, rider_of[end], driver_dual[end] = rider_of[end], -1, 0.0
+    for position in range(settled):
+        rider_dual[riders[position]] -= shortest - distance[position]
+        driver_dual[driver_of[riders[position]]] += shortest - distance[position]
+
+    # Move the riders along the path, from its end backwards.
+    rider = rider_of[end]
+    rider_of[end] = -1
+    driver_dual[end] = 0.0
     while rider >= 0:
-        driver = driver_of[rider] = moves_to[rider]
-        rider_of[driver], rider = rider, rider_of[driver]
+        driver = moves_to[rider]
+        displaced = rider_of[driver]
+        driver_of[rider] = driver
+        rider_of[driver] = rider
+        rider = displaced
 
 
-@compiled(_ROWS, "intp", *["f8"] * 4, _FLOATS, _INDICES, _FLOATS, _FLOATS, _INDICES, _FLOATS)
-def _promising(
+@compiled(_ROWS, INT, FLOAT, FLOAT, FLOAT, FLOAT, FLOATS, INTS, FLOATS, FLOATS, INTS, FLOATS)
+def _list_shorter_paths(
     rows: Rows,
     row: int,
     start: float,
-    scale: float,
+    weight: float,
     reach: float,
     shortest: float,
     price: Floats,
@@ -180,31 +247,37 @@ def _promising(
     found: Indices,
     lengths: Floats,
 ) -> int:
-    """List the drivers to whom this rider has a shorter path, and its length, and count them.
+    """List the drivers to whom this rider gives a shorter path than `distance`, and count them.
 
-    Most of the time is spent here, hence unsigned indices and a list written without a branch.
+    They go into `found`, and the paths' lengths into `lengths`. `shortest` is the length of the
+    best path to a free driver so far.
     """
-    order, costs, known = rows[1][row], rows[2][row], rows[3]
-    done, count = 0, 0
+    _, all_orders, all_sorted_costs, sorted_count, _, _ = rows
+    order, sorted_cost = all_orders[row], all_sorted_costs[row]
+    done = count = 0
     while True:
-        for place in range(np.uintp(done), np.uintp(known[row])):
-            driver, length = np.uint32(order[place]), start + scale * costs[place]
+        # For speed: most of the time is spent in this loop, so it has unsigned indices. And it
+        # writes every driver to the list, but counts only the wanted ones, which needs no branch.
+        for position in range(np.uintp(done), np.uintp(sorted_count[row])):
+            driver = np.uint32(order[position])
+            length = start + weight * sorted_cost[position]
             # Prices are at least 0 and driver duals at most 0: no later driver can do better.
-            if length >= shortest or costs[place] > reach:
+            if length >= shortest or sorted_cost[position] > reach:
                 return count
             length += price[driver] - driver_dual[driver]
-            found[np.uintp(count)], lengths[np.uintp(count)] = driver, length
+            found[np.uintp(count)] = driver
+            lengths[np.uintp(count)] = length
             count += (length < distance[driver]) & (length < shortest)
             if rider_of[driver] < 0:
                 shortest = min(shortest, length)
-        done = known[row]
+        done = sorted_count[row]
         if done == len(order):
             return count
         _sort_more(rows, row)
 
 
-@compiled(_ROWS, "intp", _INDICES, _STAGES, _STAGES, _PRICE, _INDICES, _INDICES, _FLOATS, _FLOATS)
-def add_cheapest(  # noqa: C901 (one loop, as a call for each rider would cost a fifth more)
+@compiled(_ROWS, INT, INTS, _STAGES, _STAGES, FLOAT_TABLE, *_MATCHING)
+def add_cheapest(  # noqa: C901 (for speed: a call for each rider would cost a fifth more)
     rows: Rows,
     split: int,
     riders: Indices,
@@ -218,106 +291,143 @@ def add_cheapest(  # noqa: C901 (one loop, as a call for each rider would cost a
 ) -> bool:
     """Add each rider along a shortest augmenting path (Dijkstra on reduced costs).
 
-    Riders of weight 0 make many paths equally long. Such drivers are settled as they are met,
-    and their riders followed in turn.
+    Riders of weight 0 make many paths equally long. A driver who is no farther than the one being
+    followed is therefore settled at once, and waits in line for their own rider to be followed.
     """
     count = len(rider_of)
-    distance, reached_by = np.full(count, np.inf), np.empty(count, np.intp)
-    seen, length_of = np.empty(count, np.intp), np.empty(count)  # Settled drivers come first.
-    place_of = np.empty(count, np.intp)
-    found, lengths = np.empty(count, np.intp), np.empty(count)
+    distance = np.full(count, np.inf)  # −∞ once the driver is settled.
+    reached_by = np.empty(count, np.intp)
+    # The matched drivers that a search has met, and their distances. The first `settled` have their
+    # final distance, and the riders of the first `followed` have been followed.
+    seen = np.empty(count, np.intp)
+    seen_distance = np.empty(count)
+    position_of = np.empty(count, np.intp)
+    found = np.empty(count, np.intp)
+    lengths = np.empty(count)
     free, _ = _free_and_allowed(rider_of, price)
     unsettled = np.empty_like(free)
     for source in riders:
-        rider, here, shortest, end = source, 0.0, np.inf, -1
-        followed = settled = size = 0
-        rider_dual[source], unsettled[:] = 0.0, -1
+        rider_dual[source] = 0.0
+        rider, here = source, 0.0
+        # The shortest path to a free driver so far, and that driver.
+        shortest, end = np.inf, -1
+        followed = settled = seen_count = 0
+        unsettled[:] = -1  # All bits.
         while True:
             stage = int(rider >= split)
-            start, scale, reach = here - rider_dual[rider], weight[stage], limit[stage]
-            tie = here + 1e-14 * abs(rider_dual[rider])  # Equal duals drift apart by rounding.
+            start = here - rider_dual[rider]
+            tie = here + _ROUNDING * abs(rider_dual[rider])
+
+            # List the drivers that this rider leads to. At weight 0, only their reach matters.
             listed = -1
-            if scale == 0 and rider != source:
-                listed = _within(rows, rider, reach, unsettled, free, found)
+            if weight[stage] == 0 and rider != source:
+                listed = _list_within_reach(rows, rider, limit[stage], unsettled, free, found)
             if listed < 0:
-                drivers = price[stage], rider_of, driver_dual, distance
-                listed = _promising(
-                    rows, rider, start, scale, reach, shortest, *drivers, found, lengths
+                listed = _list_shorter_paths(
+                    rows,
+                    rider,
+                    start,
+                    weight[stage],
+                    limit[stage],
+                    shortest,
+                    price[stage],
+                    rider_of,
+                    driver_dual,
+                    distance,
+                    found,
+                    lengths,
                 )
             else:
-                for place in range(listed):
-                    lengths[place] = start + price[stage, found[place]] - driver_dual[found[place]]
-            for place in range(listed):
-                driver, length = found[place], lengths[place]
+                for entry in range(listed):
+                    lengths[entry] = start + price[stage, found[entry]] - driver_dual[found[entry]]
+
+            for entry in range(listed):
+                driver, length = found[entry], lengths[entry]
                 if length < distance[driver] and length < shortest:
                     reached_by[driver] = rider
                     if rider_of[driver] < 0:
                         shortest, end = length, driver
                         continue
                     if distance[driver] == np.inf:
-                        seen[size], place_of[driver] = driver, size
-                        size += 1
-                    distance[driver] = length_of[place_of[driver]] = length
+                        seen[seen_count] = driver
+                        position_of[driver] = seen_count
+                        seen_count += 1
+                    distance[driver] = length
+                    seen_distance[position_of[driver]] = length
                     if length <= tie:
-                        at, other = place_of[driver], seen[settled]
-                        seen[at], length_of[at], place_of[other] = other, length_of[settled], at
-                        seen[settled], length_of[settled], distance[driver] = driver, here, -np.inf
+                        # Settle the driver. For speed, this is written out here and below.
+                        position, other = position_of[driver], seen[settled]
+                        seen[position], seen_distance[position] = other, seen_distance[settled]
+                        position_of[other] = position
+                        seen[settled], seen_distance[settled] = driver, here
+                        distance[driver] = -np.inf
                         unsettled[driver >> 6] ^= 1 << (driver & 63)
                         settled += 1
             if shortest <= tie:
                 break
+
             if followed == settled:
-                here, at = shortest, -1
-                for place in range(settled, size):
-                    if length_of[place] < here:
-                        here, at = length_of[place], place
-                if at < 0:
+                # Nobody waits in line, so settle the nearest of the other drivers.
+                here, position = shortest, -1
+                for candidate in range(settled, seen_count):
+                    if seen_distance[candidate] < here:
+                        here, position = seen_distance[candidate], candidate
+                if position < 0:
                     break
-                driver, other = seen[at], seen[settled]
-                seen[at], length_of[at], place_of[other] = other, length_of[settled], at
-                seen[settled], length_of[settled], distance[driver] = driver, here, -np.inf
+                driver, other = seen[position], seen[settled]
+                seen[position], seen_distance[position] = other, seen_distance[settled]
+                position_of[other] = position
+                seen[settled], seen_distance[settled] = driver, here
+                distance[driver] = -np.inf
                 unsettled[driver >> 6] ^= 1 << (driver & 63)
                 settled += 1
             rider = rider_of[seen[followed]]
             followed += 1
         if end < 0:
             return False
+
+        # Update the duals, reset `distance` for the next search, and match along the path.
         shortest = max(shortest, here)
         free[end >> 6] ^= 1 << (end & 63)
         rider_dual[source] += shortest
-        for place in range(settled):
-            rider_dual[rider_of[seen[place]]] += shortest - length_of[place]
-            driver_dual[seen[place]] -= shortest - length_of[place]
-        for place in range(size):
-            distance[seen[place]] = np.inf
-        _flip(driver_of, rider_of, reached_by, end)
+        for position in range(settled):
+            rider_dual[rider_of[seen[position]]] += shortest - seen_distance[position]
+            driver_dual[seen[position]] -= shortest - seen_distance[position]
+        for position in range(seen_count):
+            distance[seen[position]] = np.inf
+        _augment(driver_of, rider_of, reached_by, end)
     return True
 
 
-@compiled(_ROWS, "intp", _STAGES, "i8[:, ::1]", _INDICES, _INDICES)
-def _next_edge(
+@compiled(_ROWS, INT, _STAGES, _BITS_TABLE, INTS, INTS)
+def _shortest_edge_out(
     rows: Rows, split: int, limit: Stages, unseen: Bits, tree: Indices, cursor: Indices
 ) -> tuple[float, int]:
-    """The shortest edge to an unseen driver from the riders with no limit, and whose it is."""
-    _, order, costs, known, _, _ = rows
-    lowest, owner = np.inf, -1
-    for at, rider in enumerate(tree):
+    """The shortest edge to an unseen driver, from the riders of `tree` whose stage has no limit.
+
+    Returns its length and its rider's position in `tree`, or −1. `cursor` says how far each of
+    those riders' rows has been read.
+    """
+    _, order, sorted_cost, sorted_count, _, _ = rows
+    shortest, owner = np.inf, -1
+    for node, rider in enumerate(tree):
         stage = int(rider >= split)
-        while np.isnan(limit[stage]) and cursor[at] < order.shape[1]:
-            if cursor[at] == known[rider]:
+        while np.isnan(limit[stage]) and cursor[node] < order.shape[1]:
+            if cursor[node] == sorted_count[rider]:
                 _sort_more(rows, rider)
-            cost, driver = costs[rider, cursor[at]], order[rider, cursor[at]]
-            if cost >= lowest:
+            cost = sorted_cost[rider, cursor[node]]
+            driver = order[rider, cursor[node]]
+            if cost >= shortest:
                 break
-            if unseen[stage, driver >> 6] >> (driver & 63) & 1:
-                lowest, owner = cost, at
+            if (unseen[stage, driver >> 6] >> (driver & 63)) & 1:
+                shortest, owner = cost, node
                 break
-            cursor[at] += 1
-    return lowest, owner
+            cursor[node] += 1
+    return shortest, owner
 
 
-@compiled(_ROWS, "intp", _INDICES, "b1", "f8", _STAGES, _PRICE, _INDICES, _INDICES)
-def add_narrowest(  # noqa: C901
+@compiled(_ROWS, INT, INTS, BOOL, FLOAT, _STAGES, FLOAT_TABLE, INTS, INTS)
+def add_narrowest(  # noqa: C901 (for speed, the search is one function)
     rows: Rows,
     split: int,
     riders: Indices,
@@ -328,78 +438,97 @@ def add_narrowest(  # noqa: C901
     driver_of: Indices,
     rider_of: Indices,
 ) -> tuple[float, Indices]:
-    """Add every rider, or `any_one` of them, raising the longest allowed edge only when stuck.
+    """Add every rider, or `any_one` of them, by a breadth-first search for a free driver.
 
-    A stage whose limit is NaN follows the level. Returns the level, and the riders that forced
-    its last rise: below it they have too few drivers between them.
+    `level` is the longest edge allowed in a stage whose limit is NaN. It rises only when a search
+    is stuck. Returns the level, and the riders of the search that last raised it: below that
+    level they reach too few drivers.
     """
-    _, order, costs, known, _, held = rows
+    _, order, sorted_cost, sorted_count, _, near_count = rows
     count = len(rider_of)
-    reached_by, found = np.empty(count, np.intp), np.empty(count, np.intp)
-    tree, cursor = np.empty(len(driver_of), np.intp), np.empty(len(driver_of), np.intp)
-    crowd = tree[:0].copy()
+    reached_by = np.empty(count, np.intp)
+    found = np.empty(count, np.intp)
+    # The riders that a search has reached. The first `followed` of them have been followed.
+    tree = np.empty(len(driver_of), np.intp)
+    cursor = np.empty(len(driver_of), np.intp)
+    stuck_riders = np.empty(0, np.intp)
     free, allowed = _free_and_allowed(rider_of, price)
-    for turn in range(1 if any_one else len(riders)):
+    for search in range(1 if any_one else len(riders)):
+        # With `any_one`, a single search starts from all the riders at once.
         size = len(riders) if any_one else 1
-        for at in range(size):
-            tree[at], cursor[at] = riders[turn + at], 0
-        unseen, followed, end = allowed.copy(), 0, -1
+        for node in range(size):
+            tree[node] = riders[search + node]
+            cursor[node] = 0
+        unseen = allowed.copy()
+        followed, end = 0, -1
         while end < 0:
-            at = followed
+            node = followed
             if followed < size:
                 followed += 1
             else:
-                lowest, at = _next_edge(rows, split, limit, unseen, tree[:size], cursor)
-                if lowest > level or at < 0:
-                    level, crowd = lowest, tree[:size].copy()
-                if at < 0:
-                    return level, crowd
-            rider = tree[at]
+                # Stuck. Raise the level to the shortest edge out, and follow its rider again.
+                edge, node = _shortest_edge_out(rows, split, limit, unseen, tree[:size], cursor)
+                if edge > level or node < 0:
+                    level = edge
+                    stuck_riders = tree[:size].copy()
+                if node < 0:
+                    return level, stuck_riders
+            rider = tree[node]
             stage = int(rider >= split)
-            reach, listed = level if np.isnan(limit[stage]) else limit[stage], -1
-            if at:  # The first rider mostly finds a free driver long before the end of its reach.
-                listed = _within(rows, rider, reach, unseen[stage], free, found)
-                cursor[at] = max(cursor[at], held[rider])
-            for place in range(count if listed < 0 else listed):
-                if listed < 0:
-                    if place == known[rider]:
+            reach = level if np.isnan(limit[stage]) else limit[stage]
+
+            # For speed: the first rider mostly finds a free driver long before the end of their
+            # reach, so that row is read in order, and not as a bit set.
+            listed = -1
+            if node > 0:
+                listed = _list_within_reach(rows, rider, reach, unseen[stage], free, found)
+                cursor[node] = max(cursor[node], near_count[rider])
+            in_order = listed < 0
+            for position in range(count if in_order else listed):
+                if in_order:
+                    if position == sorted_count[rider]:
                         _sort_more(rows, rider)
-                    if costs[rider, place] > reach:
+                    if sorted_cost[rider, position] > reach:
                         break
-                driver = order[rider, place] if listed < 0 else found[place]
+                driver = order[rider, position] if in_order else found[position]
                 word, bit = driver >> 6, 1 << (driver & 63)
                 if unseen[stage, word] & bit:
                     unseen[0, word] &= ~bit
                     unseen[1, word] &= ~bit
                     reached_by[driver] = rider
                     if rider_of[driver] < 0:
-                        end, free[word] = driver, free[word] ^ bit
+                        end = driver
+                        free[word] ^= bit
                         break
-                    tree[size], cursor[size] = rider_of[driver], 0
+                    tree[size] = rider_of[driver]
+                    cursor[size] = 0
                     size += 1
-        _flip(driver_of, rider_of, reached_by, end)
-    return level, crowd
+        _augment(driver_of, rider_of, reached_by, end)
+    return level, stuck_riders
 
 
-@compiled("b1[:, ::1]", _INDICES, "intp", "intp")
+@compiled(BOOL_TABLE, INTS, INT, INT)
 def gather(reaches: NDArray[np.bool_], degree: Indices, seed: int, size: int) -> Indices:
-    """From `seed`, keep taking the rider who brings the fewest new drivers within reach.
+    """Choose `size` riders who together reach few drivers.
 
-    `reaches` is drivers × riders, and `degree` its column sums.
+    It starts with the rider `seed`, and keeps taking the rider who brings the fewest new drivers
+    within reach. `reaches` is drivers × riders, and `degree` its column sums.
     """
     drivers, riders = reaches.shape
-    new, covered, chosen = degree.copy(), np.zeros(drivers, np.bool_), np.empty(size, np.intp)
+    new_drivers = degree.copy()
+    covered = np.zeros(drivers, np.bool_)
+    chosen = np.empty(size, np.intp)
     rider = seed
     for turn in range(size):
         chosen[turn] = rider
-        if new[rider]:
+        if new_drivers[rider]:
             for driver in range(drivers):
                 if reaches[driver, rider] and not covered[driver]:
                     covered[driver] = True
                     for other in range(riders):
-                        new[other] -= reaches[driver, other]
-        new[rider] = drivers + 1
+                        new_drivers[other] -= reaches[driver, other]
+        new_drivers[rider] = drivers + 1  # More than any other's, so it is not chosen again.
         for other in range(riders):
-            if new[other] < new[rider]:
+            if new_drivers[other] < new_drivers[rider]:
                 rider = other
     return chosen

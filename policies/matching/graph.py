@@ -1,4 +1,8 @@
-"""Riders of two stages, their drivers, and matchings that are added to rather than redone."""
+"""Matchings on a whole matrix of costs, to which riders can be added without starting again.
+
+Riders come in two stages, as in the two-stage problem: those who wait now, and those of a
+scenario. A problem with one stage leaves `split` at 0.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +16,12 @@ from .loading import kernels
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+_BITS_PER_WORD = 64
+
 
 @dataclass
 class Matching:
-    """Who has whom (−1 for nobody), with the duals that prove a cheapest matching optimal."""
+    """Each side's partners (−1 for none), and the duals that prove a cheapest matching optimal."""
 
     driver_of: Indices
     rider_of: Indices
@@ -23,7 +29,11 @@ class Matching:
     driver_dual: Floats
 
     def copy(self) -> Self:
-        return type(self)(*(array.copy() for array in vars(self).values()))
+        return type(self)(*(array.copy() for array in self.arrays()))
+
+    def arrays(self) -> tuple[Indices, Indices, Floats, Floats]:
+        """The fields, in the order in which the compiled loops take them."""
+        return self.driver_of, self.rider_of, self.rider_dual, self.driver_dual
 
     def release(self, riders: Indices) -> None:
         """Take the drivers from these riders, who must then all be added again in one call."""
@@ -42,21 +52,34 @@ class Graph:
         self.cost: Floats = np.require(cost, np.float64, ["C", "W"])
         self.split = split
         self._no_price = self.price()
-        order, known = np.empty(cost.shape, np.int32), np.zeros(len(cost), np.intp)
-        near = np.zeros((len(cost), (cost.shape[1] + 63) // 64), np.int64)
-        self._rows = (self.cost, order, np.empty(cost.shape), known, near, known.copy())
+        riders, drivers = cost.shape
+        words = (drivers + _BITS_PER_WORD - 1) // _BITS_PER_WORD
+        # The searches fill these in as they go. `compiled.Rows` describes them.
+        self._rows = (
+            self.cost,
+            np.empty((riders, drivers), np.int32),
+            np.empty((riders, drivers)),
+            np.zeros(riders, np.intp),
+            np.zeros((riders, words), np.int64),
+            np.zeros(riders, np.intp),
+        )
 
     @cached_property
-    def _columns(self) -> Floats:
+    def _cost_by_driver(self) -> Floats:
         return np.ascontiguousarray(self.cost.T)
 
     def empty(self) -> Matching:
+        """A matching with no pairs."""
         riders, drivers = self.cost.shape
-        nobody = np.full(riders, -1, np.intp), np.full(drivers, -1, np.intp)
-        return Matching(*nobody, np.zeros(riders), np.zeros(drivers))
+        return Matching(
+            driver_of=np.full(riders, -1, np.intp),
+            rider_of=np.full(drivers, -1, np.intp),
+            rider_dual=np.zeros(riders),
+            driver_dual=np.zeros(drivers),
+        )
 
     def price(self, barred: Indices | None = None, *, stage: int = 0) -> Floats:
-        """Prices of 0, but for the drivers barred from one stage."""
+        """A table of prices: `inf` for the drivers barred from one stage, and 0 elsewhere."""
         price = np.zeros((2, self.cost.shape[1]))
         if barred is not None:
             price[stage, barred] = np.inf
@@ -71,17 +94,21 @@ class Graph:
         limit: tuple[float, float] = (np.inf, np.inf),
         price: Floats | None = None,
     ) -> bool:
-        """Add the riders at the least total of `weight` × cost + `price`, with no edge longer
-        than `limit`. Returns whether all found a driver.
+        """Add the riders at the least total cost. Returns whether all found a driver.
 
-        The riders already there must have been added in this way, and on the same terms, but
-        for a limit that has since fallen and that their edges keep.
+        A pair costs `weight` × cost + `price`, and no pair's cost may exceed `limit`. All three
+        have an entry for each stage.
+
+        The riders already in the matching must have been added by this method, with the same
+        weights and prices. The limit may have fallen since, if their pairs still keep to it.
         """
-        terms = weight, limit, self._no_price if price is None else price, *vars(matching).values()
-        if not kernels().add_cheapest(self._rows, self.split, riders, *terms):
+        price = self._no_price if price is None else price
+        arguments = (weight, limit, price, *matching.arrays())
+        if not kernels().add_cheapest(self._rows, self.split, riders, *arguments):
             return False
+        # In an optimum, a free driver's dual is 0. That of a released driver may still be less.
         for released in np.flatnonzero((matching.rider_of < 0) & (matching.driver_dual < 0)):
-            kernels().offer(self._columns, self.split, *terms, released)
+            kernels().offer_released(self._cost_by_driver, self.split, *arguments, released)
         return True
 
     def add_narrowest(
@@ -96,8 +123,10 @@ class Graph:
     ) -> tuple[float, Indices]:
         """Add the riders, or `any_one` of them, with the longest edge as short as can be.
 
-        Returns that length (at least `level`; `inf` if there is no way) and riders who together
-        force it. A stage with a `limit` keeps within that instead. Finite prices are ignored.
+        This is a bottleneck matching. It returns that length, which is at least `level`, or `inf`
+        if there is no such matching. It also returns riders who prove it: on shorter edges they
+        reach too few drivers. A stage with a `limit` keeps within that instead, and its edges do
+        not count. Of `price`, only the `inf` entries matter.
         """
         price = self._no_price if price is None else price
         state = matching.driver_of, matching.rider_of

@@ -1,4 +1,4 @@
-"""Assignments in which each row lists the few columns that it could take, or goes without."""
+"""Sparse assignment: each row lists a few columns that it could take, and may stay unassigned."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,11 +10,18 @@ from scipy.spatial import KDTree
 from .graph import Floats, Indices
 from .loading import kernels
 
-_WIDER, _NEAR_ESCAPE = 4, 0.75
+# A list that proves too short grows by this factor.
+_LIST_GROWTH = 4
+# For speed: so does that of a row whose dual exceeds this share of its unlisted cost. Its list
+# would probably be the next to prove too short, and each further round takes time.
+_NEARLY_TOO_SHORT = 0.75
 
 
 class Options(NamedTuple):
-    """Some rows: the columns that each could take, at what cost, and the cost of taking none."""
+    """Some rows: the columns that each could take, at what cost, and the cost of taking none.
+
+    `unassigned_cost` has an entry for each row. The other fields are tables of one shape.
+    """
 
     columns: Indices
     costs: Floats
@@ -23,10 +30,10 @@ class Options(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """The cheapest choice, with the dual prices that prove it so."""
+    """The cheapest assignment, with the dual values that prove it optimal."""
 
     column_of: Indices
-    """−1 for a row that goes without."""
+    """Each row's column, or −1 if it is unassigned."""
     row_duals: Floats
     """What each row adds to the total."""
     prices: Floats
@@ -34,78 +41,105 @@ class Assignment(NamedTuple):
 
 
 Listing = Callable[[Indices, int], tuple[Options, Floats]]
-"""For some rows: about so many columns of each, and the least that any other column could cost."""
+"""Given some rows and a count, it lists about that many columns for each row.
+
+It also returns each row's unlisted cost: a lower bound on the cost of every column left out.
+"""
 
 
 def cheapest(blocks: Sequence[Options], width: int) -> Assignment:
-    """The least total cost for the rows of all blocks, no two of which take the same column."""
-    search = _Search(0, blocks, width)
-    return search.add(np.arange(len(search.unassigned_cost)))
+    """The least total cost for the rows of all blocks, no two of which take the same column.
+
+    `width` is the number of columns.
+    """
+    solver = _Solver(0, blocks, width)
+    return solver.assign(np.arange(solver.row_count))
 
 
 def cheapest_of_all(
     listing: Listing, rows: int, count: int, width: int, blocks: Sequence[Options] = ()
 ) -> Assignment:
-    """As `cheapest`, for rows that could take any column, and then those of the blocks.
+    """As `cheapest`, for `rows` rows that could take any column, followed by those of the blocks.
 
-    A row may escape at the least cost of an unlisted column, so the problem is a relaxation of the
-    whole one. Rows that escape get longer lists, until none does: then the two have one optimum.
-    The longer lists hold nothing cheaper than the escape was, so the dual prices stay valid.
+    Each of those rows first lists `count` columns, and may stay unassigned at its unlisted cost.
+    That is a relaxation of the whole problem. Rows that use this way out get longer lists, until
+    none does: then the optimum is that of the whole problem. No newly listed column is cheaper
+    than the unlisted cost was, so the duals stay valid and the search can carry on from them.
     """
-    search, counts, beyond = _Search(rows, blocks, width), np.full(rows, count), np.empty(rows)
-    stale, todo = np.arange(rows), np.arange(len(search.unassigned_cost))
+    solver = _Solver(rows, blocks, width)
+    list_lengths = np.full(rows, count)
+    # Infinite where no unlisted column could be better than staying unassigned.
+    unlisted_cost = np.empty(rows)
+    to_list = np.arange(rows)
+    to_assign = np.arange(solver.row_count)
     while True:
-        for each in np.unique(counts[stale]).tolist():
-            own = stale[counts[stale] == each]
-            options, least = listing(own, each)
-            beyond[own] = np.where(least < options.unassigned_cost, least, np.inf)
-            search.list(
-                own, options._replace(unassigned_cost=np.minimum(options.unassigned_cost, least))
-            )
-        plan = search.add(todo)
-        todo = np.flatnonzero((plan.column_of[:rows] < 0) & (beyond < np.inf))
-        if not len(todo):
-            return plan
-        # Those who are near their escape would be the next, and each round has its price.
-        stale = np.union1d(todo, np.flatnonzero(plan.row_duals[:rows] > _NEAR_ESCAPE * beyond))
-        counts[stale] *= _WIDER
+        for length in np.unique(list_lengths[to_list]).tolist():
+            group = to_list[list_lengths[to_list] == length]
+            options, bound = listing(group, length)
+            unlisted_cost[group] = np.where(bound < options.unassigned_cost, bound, np.inf)
+            relaxed_cost = np.minimum(options.unassigned_cost, bound)
+            solver.set_options(group, options._replace(unassigned_cost=relaxed_cost))
+        assignment = solver.assign(to_assign)
+        to_assign = np.flatnonzero((assignment.column_of[:rows] < 0) & (unlisted_cost < np.inf))
+        if not len(to_assign):
+            return assignment
+        nearly_too_short = assignment.row_duals[:rows] > _NEARLY_TOO_SHORT * unlisted_cost
+        to_list = np.union1d(to_assign, np.flatnonzero(nearly_too_short))
+        list_lengths[to_list] *= _LIST_GROWTH
 
 
-class _Search:
-    """Lists of pairs, and an assignment that grows. The first `open_rows` are listed later."""
+class _Solver:
+    """The listed pairs of all rows, laid end to end, and the assignment so far.
 
-    def __init__(self, open_rows: int, blocks: Sequence[Options], width: int) -> None:
-        rows = open_rows + sum(len(block.unassigned_cost) for block in blocks)
-        self.unassigned_cost, self._spans = np.empty(rows), np.zeros((2, rows), np.intp)
-        self._columns, self._costs = [np.empty(0, np.intp)], [np.empty(0)]
-        self._plan = Assignment(np.full(rows, -1, np.intp), np.zeros(rows), np.zeros(width))
+    The rows of the blocks come after `leading_rows` others, whose options are set later.
+    """
+
+    def __init__(self, leading_rows: int, blocks: Sequence[Options], width: int) -> None:
+        self.row_count = leading_rows + sum(len(block.unassigned_cost) for block in blocks)
+        self._unassigned_cost = np.empty(self.row_count)
+        # Where each row's pairs start and end, once the pieces below are joined.
+        self._starts = np.zeros(self.row_count, np.intp)
+        self._ends = np.zeros(self.row_count, np.intp)
+        self._column_pieces = [np.empty(0, np.intp)]
+        self._cost_pieces = [np.empty(0)]
+        self._assignment = Assignment(
+            column_of=np.full(self.row_count, -1, np.intp),
+            row_duals=np.zeros(self.row_count),
+            prices=np.zeros(width),
+        )
+        first = leading_rows
         for block in blocks:
-            self.list(
-                np.arange(open_rows, open_rows := open_rows + len(block.unassigned_cost)), block
-            )
+            end = first + len(block.unassigned_cost)
+            self.set_options(np.arange(first, end), block)
+            first = end
 
-    def list(self, rows: Indices, options: Options) -> None:
+    def set_options(self, rows: Indices, options: Options) -> None:
+        """Give rows these options, in place of any that they had."""
         counts = options.allowed.sum(axis=1)
-        ends = sum(map(len, self._costs)) + counts.cumsum()
-        self._spans[:, rows], self.unassigned_cost[rows] = (
-            (ends - counts, ends),
-            options.unassigned_cost,
-        )
-        self._columns.append(options.columns[options.allowed])
-        self._costs.append(options.costs[options.allowed])
+        ends = sum(len(piece) for piece in self._cost_pieces) + counts.cumsum()
+        self._starts[rows] = ends - counts
+        self._ends[rows] = ends
+        self._unassigned_cost[rows] = options.unassigned_cost
+        self._column_pieces.append(options.columns[options.allowed])
+        self._cost_pieces.append(options.costs[options.allowed])
 
-    def add(self, rows: Indices) -> Assignment:
-        columns, costs = np.concatenate(self._columns), np.concatenate(self._costs)
-        self._columns, self._costs = [columns], [costs]
+    def assign(self, rows: Indices) -> Assignment:
+        """Add rows that have no column yet. Other rows may change theirs."""
+        columns = np.concatenate(self._column_pieces)
+        costs = np.concatenate(self._cost_pieces)
+        self._column_pieces = [columns]
+        self._cost_pieces = [costs]
         kernels("sparse").assign(
-            rows, *self._spans, columns, costs, self.unassigned_cost, *self._plan
+            rows, self._starts, self._ends, columns, costs, self._unassigned_cost, *self._assignment
         )
-        return self._plan
+        return self._assignment
 
 
 def nearest_of(points: Floats, to: Floats, count: int) -> Indices:
-    """For each row of `to`, the indices of the `count` nearest points, or of all."""
+    """For each row of `to`, the indices of the `count` nearest points (all, if fewer)."""
     if len(points) <= count or not len(to):
         return np.tile(np.arange(min(len(points), count)), (len(to), 1))
+    # For speed: the tree answers one query, so a quick build counts for more than a good tree.
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    return np.asarray(tree.query(to, count)[1], np.intp).reshape(len(to), count)
+    _, nearest = tree.query(to, count)
+    return np.asarray(nearest, np.intp).reshape(len(to), count)

@@ -12,11 +12,12 @@ _Policy = TypeVar("_Policy", bound=Callable[..., object])
 
 @cache
 def kernels(name: Loops = "compiled") -> ModuleType:
+    """A module of compiled loops. The first call compiles it, or reads Numba's cache."""
     return import_module(f".{name}", __package__)
 
 
 def uses(*names: Loops) -> Callable[[_Policy], _Policy]:
-    """Have these loops compiled before a run of the policy starts its clock."""
+    """Mark the loops that a policy needs. A run loads them before it times the policy."""
 
     def mark(policy: _Policy) -> _Policy:
         vars(policy)["_hailsim_kernels"] = names

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .compiling import compiled
+from .compiling import FLOATS, INTS, compiled
 from .graph import Floats, Indices
 
 
-@compiled(*["intp[::1]"] * 4, "f8[::1]", "f8[::1]", "intp[::1]", "f8[::1]", "f8[::1]")
-def assign(  # noqa: C901 (Dijkstra's search, whole)
+@compiled(INTS, INTS, INTS, INTS, FLOATS, FLOATS, INTS, FLOATS, FLOATS)
+def assign(  # noqa: C901 (for speed, Dijkstra's search and its heap are one function)
     sources: Indices,
     starts: Indices,
     ends: Indices,
@@ -20,8 +20,9 @@ def assign(  # noqa: C901 (Dijkstra's search, whole)
 ) -> None:
     """Add rows that have no column, each along a shortest augmenting path. See `listed.cheapest`.
 
-    Row r lists the pairs from `starts[r]` to `ends[r]`. A path ends at a free column, or at a row
-    that goes without.
+    Row r lists the pairs from `starts[r]` to `ends[r]` of `columns` and `costs`. A path ends at a
+    free column, or at a row that becomes unassigned. Lengths are reduced costs: a pair's cost, plus
+    its column's price, less its row's dual. The last three arguments are updated in place.
     """
     width = len(price)
     row_of = np.full(width, -1)
@@ -29,53 +30,85 @@ def assign(  # noqa: C901 (Dijkstra's search, whole)
         if column >= 0:
             row_of[column] = row
     # A path to a column must be shorter than this: ∞ if none is known, and −∞ once it is settled.
-    to_beat, distance = np.full(width, np.inf), np.empty(width)
-    seen, reached_by = np.empty(width, np.intp), np.empty(width, np.intp)
-    # A binary heap in two arrays is nearly twice as quick as Numba's `heapq`.
-    keys, items = np.empty(len(costs) + 1), np.empty(len(costs) + 1, np.intp)
+    to_beat = np.full(width, np.inf)
+    distance = np.empty(width)  # Of settled columns.
+    reached_by = np.empty(width, np.intp)
+    seen = np.empty(width, np.intp)
+    # For speed: a binary heap in two arrays is nearly twice as quick as Numba's `heapq`.
+    heap_lengths = np.empty(len(costs) + 1)
+    heap_columns = np.empty(len(costs) + 1, np.intp)
+
     for source in sources:
-        row, here, count, size, row_duals[source] = source, 0.0, 0, 0, 0.0
-        shortest, last_row, last_column = np.inf, -1, -1
+        row_duals[source] = 0.0
+        row, row_distance = source, 0.0
+        seen_count = heap_size = 0
+        # The shortest whole path so far, and where it ends.
+        shortest = np.inf
+        last_row = last_column = -1
         while row >= 0:
-            start = here - row_duals[row]
+            start = row_distance - row_duals[row]
             if start + unassigned_cost[row] < shortest:
-                shortest, last_row, last_column = start + unassigned_cost[row], row, -1
-            # Unsigned indices spare the check for negative ones.
+                shortest = start + unassigned_cost[row]
+                last_row, last_column = row, -1
+
+            # Follow the row's pairs. For speed: unsigned indices spare the check for negative ones.
             for pair in range(np.uintp(starts[row]), np.uintp(ends[row])):
-                at = np.uintp(columns[pair])
-                length = start + costs[pair] + price[at]
-                if length >= min(to_beat[at], shortest):
+                target = np.uintp(columns[pair])
+                length = start + costs[pair] + price[target]
+                if length >= min(to_beat[target], shortest):
                     continue
-                if to_beat[at] == np.inf:
-                    seen[count] = at
-                    count += 1
-                to_beat[at], reached_by[at] = length, row
-                if row_of[at] < 0:
-                    shortest, last_row, last_column = length, row, columns[pair]
+                if to_beat[target] == np.inf:
+                    seen[seen_count] = target
+                    seen_count += 1
+                to_beat[target] = length
+                reached_by[target] = row
+                if row_of[target] < 0:
+                    shortest = length
+                    last_row, last_column = row, columns[pair]
                     continue
-                hole, size = size, size + 1
-                while hole and keys[(hole - 1) >> 1] > length:
-                    above = (hole - 1) >> 1
-                    keys[hole], items[hole], hole = keys[above], items[above], above
-                keys[hole], items[hole] = length, at
+                # Push the column onto the heap.
+                hole = heap_size
+                heap_size += 1
+                while hole and heap_lengths[(hole - 1) >> 1] > length:
+                    parent = (hole - 1) >> 1
+                    heap_lengths[hole] = heap_lengths[parent]
+                    heap_columns[hole] = heap_columns[parent]
+                    hole = parent
+                heap_lengths[hole] = length
+                heap_columns[hole] = target
+
+            # Pop the nearest column that is not yet settled, and go on from its row.
             row = -1
-            while row < 0 and size and keys[0] < shortest:
-                here, column, size, hole = keys[0], items[0], size - 1, 0
-                while 2 * hole + 1 < size:
-                    below = 2 * hole + 1
-                    below += keys[below + 1] < keys[below]
-                    if keys[below] >= keys[size]:
+            while row < 0 and heap_size and heap_lengths[0] < shortest:
+                row_distance, column = heap_lengths[0], heap_columns[0]
+                heap_size -= 1
+                hole = 0
+                while 2 * hole + 1 < heap_size:
+                    child = 2 * hole + 1
+                    # For speed: choose the smaller child without a branch.
+                    child += heap_lengths[child + 1] < heap_lengths[child]
+                    if heap_lengths[child] >= heap_lengths[heap_size]:
                         break
-                    keys[hole], items[hole], hole = keys[below], items[below], below
-                keys[hole], items[hole] = keys[size], items[size]
+                    heap_lengths[hole] = heap_lengths[child]
+                    heap_columns[hole] = heap_columns[child]
+                    hole = child
+                heap_lengths[hole] = heap_lengths[heap_size]
+                heap_columns[hole] = heap_columns[heap_size]
                 if to_beat[column] > -np.inf:
-                    distance[column], to_beat[column], row = here, -np.inf, row_of[column]
-        for column in seen[:count]:
+                    distance[column] = row_distance
+                    to_beat[column] = -np.inf
+                    row = row_of[column]
+
+        # Update the duals, and reset `to_beat` for the next search.
+        for column in seen[:seen_count]:
             if to_beat[column] == -np.inf:
                 price[column] += shortest - distance[column]
                 row_duals[row_of[column]] += shortest - distance[column]
             to_beat[column] = np.inf
-        row_duals[source], row, column = shortest, last_row, last_column
+        row_duals[source] = shortest
+
+        # Augment, from the path's end backwards: each row hands its column to the row before it.
+        row, column = last_row, last_column
         while True:
             if column >= 0:
                 row_of[column] = row
