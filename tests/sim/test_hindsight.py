@@ -20,27 +20,31 @@ def played(world, rules):
 
 
 def every_schedule(world, rules):
-    """The waits of each way to share the riders among the cars, in each order."""
+    """The waits, with a row for each way to share the riders among the cars, in each order."""
     requests, cars = world.requests, first_places(world, rules)
     origins, requested_s = requests.pickups.origins, requests.pickups.requested_s
     ride_s = requests.ends_s(world.travel) - requested_s
-    for order, car_of in product(
-        permutations(range(len(ride_s))), product(range(len(cars)), repeat=len(ride_s))
-    ):
-        places, free_s, waits = cars.copy(), np.zeros(len(cars)), []
-        for rider, car in zip(order, car_of, strict=True):
-            match_s = 60 * np.ceil(max(requested_s[rider], free_s[car]) / 60)
-            pickup_s = match_s + np.hypot(*(places[car] - origins[rider])) / 10
-            places[car], free_s[car] = requests.destinations[rider], pickup_s + ride_s[rider]
-            waits.append(pickup_s - requested_s[rider])
-        yield waits
+    count = len(ride_s)
+    schedules = product(permutations(range(count)), product(range(len(cars)), repeat=count))
+    orders, cars_taken = np.array(list(schedules)).transpose(1, 0, 2)
+
+    rows = np.arange(len(orders))
+    places, free_s = np.tile(cars, (len(rows), 1, 1)), np.zeros((len(rows), len(cars)))
+    waits = []
+    for rider, car in zip(orders.T, cars_taken.T, strict=True):
+        match_s = 60 * np.ceil(np.maximum(requested_s[rider], free_s[rows, car]) / 60)
+        pickup_s = match_s + np.linalg.norm(places[rows, car] - origins[rider], axis=1) / 10
+        places[rows, car] = requests.destinations[rider]
+        free_s[rows, car] = pickup_s + ride_s[rider]
+        waits.append(pickup_s - requested_s[rider])
+    return np.column_stack(waits)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_on_tiny_runs_it_matches_brute_force_and_the_bound_holds(seed):
     world = world_of(random_trips(seed, riders=4 + seed % 2, duration_s=600, side_m=2500))
     rules = Rules(((0.0, 2),), patience=Patience(1e4), seed=(seed,))
-    schedules = np.array(list(every_schedule(world, rules)))
+    schedules = every_schedule(world, rules)
     assert np.sum(played(world, rules)["wait_s"] ** 3) == pytest.approx(
         (schedules**3).sum(1).min(), rel=1e-3
     )

@@ -12,12 +12,12 @@ from hailsim.sim.patience import Patience
 ENDLESS = Patience(1e9)
 
 
-def at_one_point(riders, gap_s, ride_s, seed=0):
-    """Poisson requests and exponential rides, with no driving between them."""
+def at_one_point(riders, gap_s, ride_s, seed=0, first=None):
+    """Poisson requests and exponential rides, with no driving. `first` keeps only so many."""
     rng = np.random.default_rng(seed)
     times_s, here = rng.exponential(gap_s, riders).cumsum(), np.zeros((riders, 2))
     trips = trips_at(times_s, here, here, rng.exponential(ride_s, riders))
-    return world_of(trips, start_places=[[0, 0]], duration_s=times_s[-1])
+    return world_of(trips[:first], start_places=[[0, 0]], duration_s=times_s[:first][-1])
 
 
 def report(name, simulated, theory):
@@ -25,10 +25,26 @@ def report(name, simulated, theory):
     return simulated / theory
 
 
+def queue_waits_s(requests, drivers, batch_s):
+    """The waits in a first-come, first-served queue whose servers start only at a batch."""
+    free_s, waits_s = np.zeros(drivers), []
+    for time_s, duration_s in zip(requests.pickups.requested_s, requests.duration_s, strict=True):
+        start_s = np.ceil(max(time_s, free_s.min()) / batch_s) * batch_s
+        free_s[free_s.argmin()] = start_s + duration_s
+        waits_s.append(start_s - time_s)
+    return np.array(waits_s)
+
+
 def test_the_wait_at_one_point_is_erlang_c():
+    """The engine equals a plain queue rider by rider, and that queue meets the formula."""
     drivers, load, ride_s, batch_s = 10, 8.0, 600.0, 10.0
-    world = at_one_point(20_000, ride_s / load, ride_s)
-    waits = run(world, drivers, nearest, batch_s=batch_s, patience=ENDLESS).riders["wait_s"]
+    waits = queue_waits_s(at_one_point(20_000, ride_s / load, ride_s).requests, drivers, batch_s)
+
+    # Nobody's wait depends on later riders, so the engine need only run the first of them.
+    world = at_one_point(20_000, ride_s / load, ride_s, first=2_000)
+    log = run(world, drivers, nearest, batch_s=batch_s, patience=ENDLESS)
+    np.testing.assert_allclose(log.riders["wait_s"], waits[:2_000], atol=1e-6)
+    assert 0.2 < (log.riders["wait_s"] > batch_s).mean() < 0.8
 
     # A driver is offered again at the batch after the drop-off, half a batch later on average.
     held_s = ride_s + batch_s / 2
@@ -39,15 +55,6 @@ def test_the_wait_at_one_point_is_erlang_c():
     # Waits are strongly correlated: the mean of 20,000 has a standard error of about 10%.
     assert report("Erlang C wait, s", waits.mean(), theory_s) == pytest.approx(1, abs=0.2)
     assert report("Share who queue", (waits > batch_s).mean(), queues) == pytest.approx(1, abs=0.1)
-
-    # With no sampling noise: the same riders through the recursion of a many-server queue.
-    free_s, plain_s = np.zeros(drivers), []
-    requests = world.requests
-    for time_s, duration_s in zip(requests.pickups.requested_s, requests.duration_s, strict=True):
-        start_s = np.ceil(max(time_s, free_s.min()) / batch_s) * batch_s
-        free_s[free_s.argmin()] = start_s + duration_s
-        plain_s.append(start_s - time_s)
-    np.testing.assert_allclose(waits, plain_s, atol=1e-6)
 
 
 def test_the_queue_obeys_littles_law():
