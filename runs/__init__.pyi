@@ -16,12 +16,12 @@ from .dashboard.plots import plot_unserved as plot_unserved
 from .dashboard.plots import plot_wait_map as plot_wait_map
 from .dashboard.plots import plot_waits as plot_waits
 from .dashboard.plots import plot_waits_over_time as plot_waits_over_time
+from .declarations.errors import RunError as RunError
+from .declarations.errors import SettingsError as SettingsError
 from .inspection import Inspection as Inspection
 from .inspection import inspect as inspect
 from .results.results import Results as Results
 from .results.results import load_results as load_results
-from .settings.errors import RunError as RunError
-from .settings.errors import SettingsError as SettingsError
 from .sizing.answer import Sizing as Sizing
 from .sizing.command import size as size
 from .solution_plot import plot_instance as plot_instance

@@ -20,9 +20,9 @@ from ..sim import Log, PolicyError
 from ..sim.answers import CheckedPlugin
 from ..sim.simulation import play
 from .comparing import simulate
+from .declarations.errors import SettingsError
 from .execution.plugin import Plugin
 from .experiment import plugins
-from .settings.errors import SettingsError
 from .settings.policy_names import anchored, expand, labels
 
 _SMALL: dict[str, Any] = {

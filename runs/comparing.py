@@ -10,6 +10,7 @@ from typing import Unpack
 from ..scenarios.console import say
 from ..sim import Simulation
 from .dashboard.outputs import checked_formats, draw_figures, draw_stored_report, or_warn
+from .declarations.errors import RunError, SettingsError
 from .execution.evaluation import Evaluator
 from .execution.workers import Jobs, Workers
 from .experiment.experiment import Experiment, Trips, prepare_for_stepping
@@ -17,7 +18,6 @@ from .experiment.output import open_folder, save_settings
 from .results.own_metrics import store_values
 from .results.results import OUTPUTS, Record, Results, load_results, write_record, write_tables
 from .settings.commands import switch_is_on, takes_settings
-from .settings.errors import RunError, SettingsError
 from .settings.keywords import Keywords
 
 on_verdict: ContextVar[Callable[[Results], None]] = ContextVar("on_verdict", default=lambda _: None)

@@ -16,10 +16,10 @@ from ..scenarios.console import quietly
 from ..scenarios.readers.plane import Plane
 from ..sim import PolicyError, Simulation, Start
 from ..sim.world import World
+from .declarations.errors import SettingsError
+from .declarations.values import parse_seconds
 from .experiment.experiment import Trips, prepare_for_stepping
-from .settings.errors import SettingsError
 from .settings.keywords import Keywords
-from .settings.values import parse_seconds
 
 try:
     import gymnasium

@@ -19,9 +19,9 @@ from ..scenarios.readers.history import history_lags
 from ..scenarios.readers.inputs import TripSource
 from ..scenarios.readers.options import ReadOptions
 from ..scenarios.travel.nodes import read_trips_on_roads
+from .declarations.errors import SettingsError
 from .experiment.windows import format_start
 from .inspection_text import describe
-from .settings.errors import SettingsError
 
 _HOUR = pd.Timedelta(hours=1)
 

@@ -18,8 +18,8 @@ from ..policies.batch import Floats, Indices
 from ..policies.two_stage.instance import Points
 from .dashboard.outputs import FORMATS
 from .dashboard.style import INK, figure_bytes, house_style, subtitle
+from .declarations.errors import SettingsError
 from .results.folder import write_atomically
-from .settings.errors import SettingsError
 from .solving import Source, format_cost, read_instance
 
 _NOW, _NEXT, _BOTTLENECK, _HELD, _OTHER = "#0072b2", "#e69f00", "#b2182b", "#009e73", "#b8c2cc"

@@ -16,7 +16,7 @@ from ..policies.two_stage.instance import as_points
 from ..scenarios.readers.errors import did_you_mean
 from ..scenarios.readers.files import read_text
 from ..scenarios.readers.plane import Plane
-from .settings.values import parse_seconds
+from .declarations.values import parse_seconds
 
 _POINT_KEYS = ("drivers", "riders", "scenarios", "universe", "coordinates")
 _COST_KEYS = ("rider_costs", "scenario_costs", "universe_costs")

@@ -16,6 +16,8 @@ from ..scenarios.travel.calibration import TimedTrips
 from ..sim import Log
 from .comparing import drawing, run_experiment
 from .dashboard.outputs import checked_formats
+from .declarations.errors import RunError
+from .declarations.values import format_seconds
 from .execution.evaluation import Evaluator
 from .execution.workers import Jobs, Workers
 from .experiment.experiment import Experiment, Trips
@@ -33,10 +35,8 @@ from .results.results import (
     write_verdict,
 )
 from .settings.commands import switch_is_on, takes_settings
-from .settings.errors import RunError
 from .settings.keywords import Keywords
 from .settings.model import USUAL_SUPPLY, Settings
-from .settings.values import format_seconds
 from .wording.phrases import paragraphs
 from .wording.units import SECONDS, format_value
 

@@ -14,8 +14,8 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from ...policies.batch import Floats
+from ..declarations.errors import SettingsError
 from ..results.places import WELL_SAMPLED, squares, wait_figures
-from ..settings.errors import SettingsError
 from ..settings.policy_names import marked
 from ..wording.phrases import minutes, percent
 from ..wording.units import Unit, time_unit

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from ..declarations.errors import SettingsError
 from ..results.metrics import compared, declared, plain_title, unit_of
-from ..settings.errors import SettingsError
 from ..wording.phrases import relative_change
 from ..wording.units import PERCENT, SECONDS, Unit, format_value, time_unit, typeset
 

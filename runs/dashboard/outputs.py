@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ...scenarios.console import command_line, say
 from ...scenarios.notes import WarningNote
+from ..declarations.errors import SettingsError
+from ..declarations.values import as_list, name_list
 from ..results.folder import write_atomically
 from ..results.own_metrics import OwnMetrics
 from ..results.results import Results, load_results, with_zone_table, write_tables
-from ..settings.errors import SettingsError
-from ..settings.values import as_list, name_list
 
 FORMATS = ("png", "pdf", "svg")
 

@@ -10,8 +10,8 @@ from functools import partial
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ..declarations.errors import SettingsError
 from ..results.results import Results
-from ..settings.errors import SettingsError
 from . import captions, maps, operations, scores, waits
 from .view import View
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from ..settings.policy_names import join_options, split_options
 from ..wording.phrases import percent
 from ..wording.units import PERCENT

@@ -16,9 +16,9 @@ from ...policies.batch import Floats
 from ...scenarios.demand import ENDS
 from ...scenarios.readers.plane import Plane
 from ...sim import Log
+from ..declarations.errors import SettingsError
 from ..results.judging import Contest
 from ..results.results import Results
-from ..settings.errors import SettingsError
 from ..settings.policy_names import marked
 from ..wording.phrases import percent
 from ..wording.units import NUMBER, Unit, time_unit

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...policies.batch import Floats
+from ..declarations.errors import SettingsError
 from ..results.groups import UNKNOWN, is_by_zone, without_range
 from ..results.places import WELL_SAMPLED
 from ..results.who_waits import pooled
-from ..settings.errors import SettingsError
 from ..wording.phrases import counted
 from ..wording.units import time_unit
 from .scores import tradeoff

@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable
 
 from ...scenarios.console import say
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from .identity import own_source
 from .run import Outcome, Run, execute, process_died
 

@@ -18,9 +18,9 @@ import pandas as pd
 
 from ...scenarios.console import progress, say
 from ...sim import Log
+from ..declarations.errors import RunError
 from ..results.folder import write_atomically
 from ..results.run_files import read_log, read_metrics
-from ..settings.errors import RunError
 from .run import OnProgress, Outcome, Run
 from .workers import Workers
 

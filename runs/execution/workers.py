@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from queue import SimpleQueue
 from typing import Any
 
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from ..settings.user_code import importing_afresh, user_folders
 from .cluster import execute_on_dask
 from .processes import Worker, count_idle_workers, release_worker, take_idle_worker, usable_cores

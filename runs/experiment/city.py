@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...scenarios import TripData
 from ...sim.world import Shifts, World
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from ..settings.model import Settings
 from .labels import labelled
 from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied, within

@@ -19,6 +19,7 @@ from ...scenarios.readers.plane import Floats
 from ...scenarios.travel import Travel
 from ...scenarios.travel.roads import RoadRouter
 from ...sim.log import ZONES
+from ..declarations.errors import SettingsError
 from ..execution.plugin import Plugin
 from ..execution.run import Run
 from ..results.folder import SAVED_TRIPS
@@ -27,7 +28,6 @@ from ..results.groups import source_of
 from ..results.own_metrics import OwnMetric, OwnMetrics, load_metrics
 from ..results.results import VALIDATION_FILE
 from ..results.statistics import look_counts
-from ..settings.errors import SettingsError
 from ..settings.files import settings_from
 from ..settings.model import SWEEPS, Settings
 from ..settings.policy_names import OBJECT

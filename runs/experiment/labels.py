@@ -8,7 +8,7 @@ from ...scenarios import TripData
 from ...scenarios.demand import LABEL
 from ...scenarios.notes import WarningNote
 from ...sim.log import RIDER_COLUMNS
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from ..settings.model import Settings
 from .traits import traits
 from .windows import Day

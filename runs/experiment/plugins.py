@@ -14,9 +14,9 @@ from ...scenarios.cache import digest
 from ...scenarios.readers.errors import did_you_mean
 from ...sim.answers import makes_instances
 from ...sim.hindsight import hindsight
+from ..declarations.errors import SettingsError
 from ..execution.plugin import Plugin
 from ..settings import user_code
-from ..settings.errors import SettingsError
 from ..settings.model import BUILT_IN_POLICIES, Settings
 from ..settings.policy_names import OBJECT, YARDSTICK, file_and_rest, split_options
 from ..settings.state import state_hash

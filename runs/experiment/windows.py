@@ -12,9 +12,9 @@ from ...scenarios.notes import WarningNote
 from ...scenarios.readers.history import Window, history_lags
 from ...scenarios.readers.options import ReadOptions
 from ...scenarios.readers.tables import parse_times
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
+from ..declarations.values import DAYS, format_seconds
 from ..settings.model import Settings
-from ..settings.values import DAYS, format_seconds
 
 MARGIN_S = 3600.0
 """How far beyond a run's ends trips are loaded. The earlier ones place the fleet. On a history day,

@@ -9,9 +9,9 @@ from ...scenarios.scaling import SHIFT_M, SHIFT_S, scaled_demand
 from ...scenarios.travel import Travel
 from ...scenarios.travel.model import week_clock_s
 from ...sim.world import World
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
+from ..declarations.values import format_seconds
 from ..settings.model import Settings
-from ..settings.values import format_seconds
 from .windows import MARGIN_S, Day
 
 # Cars start where riders were dropped off this recently, if there are enough such places.

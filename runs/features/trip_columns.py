@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...scenarios import DataError, TripData
 from ...scenarios.demand import ENDS
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 
 _YES = {"y", "yes", "t", "true", "1", "1.0"}
 _NO = {"n", "no", "f", "false", "0", "0.0", "none", ""}

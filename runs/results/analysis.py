@@ -11,8 +11,8 @@ import pandas as pd
 from ...scenarios.readers.plane import Plane
 from ..declarations.feature import Section
 from ..declarations.note import Note
+from ..declarations.values import as_list, name_list, parse_seconds
 from ..features.catalogue import FEATURES, sections
-from ..settings.values import as_list, name_list, parse_seconds
 from ..wording.phrases import counted
 from .folder import runs_folder
 from .geography import Geography

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from ...scenarios.cache import digest
 from ...scenarios.console import say
 from ...scenarios.readers.files import RESULTS_MARKER
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 
 SAVED_TRIPS = "trips-{}.parquet"
 """The name of trips that were passed as a DataFrame."""

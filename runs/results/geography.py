@@ -11,7 +11,7 @@ import pandas as pd
 from ...scenarios.readers.names import matching
 from ...scenarios.readers.plane import Floats
 from ...scenarios.readers.zones import Zones, library
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from .folder import write_atomically
 from .zone_table import read_zone_table
 

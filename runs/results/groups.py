@@ -12,8 +12,8 @@ from ...scenarios.readers.cleaning import km_between
 from ...scenarios.readers.errors import did_you_mean
 from ...scenarios.readers.plane import Floats
 from ...sim.log import RIDER_COLUMNS
+from ..declarations.errors import SettingsError
 from ..features.catalogue import GROUPINGS
-from ..settings.errors import SettingsError
 from .geography import Geography
 from .places import WELL_SAMPLED, wait_figures
 from .statistics import FEWEST_UNITS, t_interval, unit_is_the_day

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ...sim import Log
 from ...sim.answers import describe
+from ..declarations.errors import SettingsError
 from ..settings import user_code
-from ..settings.errors import SettingsError
 from ..settings.model import Settings
 from ..settings.policy_names import OBJECT, code_list
 from .folder import runs_folder, write_atomically

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...scenarios.readers.plane import Plane
 from ...sim import Log
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from ..settings.files import read_toml
 from ..wording.phrases import paragraphs
 from .analysis import Analysis

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from ...scenarios.cache import digest
 from ...sim.log import Log
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from .migrations import current_batches, current_drivers, current_riders
 
 _LOGS = ("riders", "drivers", "batches")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from ..settings.policy_names import marked
 from ..wording.units import PERCENT, Unit, format_value, typeset
 from .metrics import declared, unit_of

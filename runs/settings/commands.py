@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from ...scenarios.console import quietly
-from .errors import SettingsError
+from ..declarations.errors import SettingsError
 from .files import read_toml
 from .manual import in_order, meaning, shown_default
 from .model import Settings

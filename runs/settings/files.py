@@ -11,11 +11,11 @@ import tomli_w
 
 from ...scenarios.readers.errors import validated
 from ...scenarios.readers.files import read_text
+from ..declarations.errors import SettingsError
+from ..declarations.values import as_list
 from . import policy_names
-from .errors import SettingsError
 from .model import SWEEPS, Settings, split_question
 from .paths import with_absolute_paths, with_relative_paths
-from .values import as_list
 
 FORMAT_VERSION = 2
 """Of `experiment.toml` and of everything stored beside it."""

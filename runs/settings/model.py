@@ -16,12 +16,9 @@ from ...scenarios.readers.errors import did_you_mean
 from ...scenarios.readers.options import ReadOptions, Setting
 from ...sim.limits import MAX_DRIVERS
 from ...sim.patience import Patience
+from ..declarations.errors import SettingsError
 from ..declarations.settings import PairsSetting
-from ..features.settings import FeatureSettings
-from . import policy_names
-from .errors import SettingsError
-from .policy_names import YARDSTICK
-from .values import (
+from ..declarations.values import (
     Durations,
     LongerThanZero,
     Lower,
@@ -36,6 +33,9 @@ from .values import (
     name_list,
     start_list,
 )
+from ..features.settings import FeatureSettings
+from . import policy_names
+from .policy_names import YARDSTICK
 
 MAX_RUNS = 100_000
 USUAL_SUPPLY = 2.4

@@ -12,8 +12,8 @@ from typing import Any
 
 from ...scenarios.readers.downloads import is_url
 from ...scenarios.readers.options import Setting
+from ..declarations.errors import SettingsError
 from . import policy_names
-from .errors import SettingsError
 from .model import Settings, split_question
 
 ORIGIN_FILE = ".hailsim.origin"

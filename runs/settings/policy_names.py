@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .values import as_list
+from ..declarations.values import as_list
 
 _OPTION = re.compile(r"[A-Za-z_][\w-]*=")
 _LITERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|true|false", re.IGNORECASE)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, FiniteFloat, field_validator
 
 from ...scenarios.readers.options import ReadOptions, Setting
-from .values import LongerThanZero, as_list, start_list
+from ..declarations.values import LongerThanZero, as_list, start_list
 
 MAX_STAGES = 60
 _study = partial(Setting, group="The study")

@@ -24,7 +24,7 @@ import cloudpickle
 
 from ...scenarios.cache import digest
 from ...sim.answers import describe
-from .errors import SettingsError
+from ..declarations.errors import SettingsError
 from .policy_names import file_and_rest
 
 _SCRIPTS = ("__main__", "__mp_main__")

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from ...scenarios.readers.errors import validated
-from .errors import SettingsError
+from ..declarations.errors import SettingsError
 from .files import overridden, varied_value
 from .model import MAX_RUNS, SWEEPS, Settings, split_question
 

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from ..declarations.errors import RunError
 from ..execution.evaluation import Evaluator
 from ..execution.workers import Jobs, Workers
 from ..experiment.experiment import Experiment, Trips
@@ -14,7 +15,6 @@ from ..results.folder import write_atomically
 from ..results.own_metrics import measure
 from ..results.results import SETTINGS_FILE, csv_text
 from ..settings.commands import switch_is_on, takes_settings
-from ..settings.errors import RunError
 from ..settings.files import read_toml, settings_from
 from ..settings.keywords import Keywords
 from .answer import Sizing

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ...scenarios.console import say
 from ...sim.limits import MAX_DRIVERS
+from ..declarations.errors import RunError
 from ..execution.evaluation import Evaluator
 from ..execution.plugin import Plugin
 from ..experiment.experiment import Experiment
 from ..results.metrics import format_metric
 from ..results.statistics import t_interval, unit_is_the_day
-from ..settings.errors import RunError
 from .target import Target
 
 Estimate = Literal["mean", "low", "high"]

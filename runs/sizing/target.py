@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..settings.errors import SettingsError
-from ..settings.values import as_list, parse_seconds, parse_share
+from ..declarations.errors import SettingsError
+from ..declarations.values import as_list, parse_seconds, parse_share
 
 DEFAULT_TARGET = "p95=5m"
 _WAITS = {name: f"wait_{name}_s" for name in ("mean", "p50", "p90", "p95", "p99", "max")}

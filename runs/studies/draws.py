@@ -6,7 +6,7 @@ import numpy as np
 
 from ...scenarios.cache import digest
 from ...scenarios.readers.plane import Floats
-from ..settings.errors import SettingsError
+from ..declarations.errors import SettingsError
 from ..settings.study import StudySettings
 from .windows import Window
 

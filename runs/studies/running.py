@@ -9,10 +9,10 @@ from ...scenarios import read_trips, synthetic_city
 from ...scenarios.cache import digest
 from ...scenarios.console import progress, quietly, say
 from ...scenarios.readers.errors import validated
+from ..declarations.errors import SettingsError
 from ..experiment.experiment import Trips, what_was_read
 from ..experiment.run import own_source
 from ..results.folder import claim_folder, write_atomically
-from ..settings.errors import SettingsError
 from ..settings.study import StudySettings
 from .draws import draw
 from .outputs import OUTPUTS, Study, store

@@ -13,8 +13,8 @@ from ...scenarios.demand import Requests
 from ...scenarios.readers.history import history_lags
 from ...scenarios.readers.plane import Floats, Plane
 from ...scenarios.travel import Travel, build_travel
+from ..declarations.errors import SettingsError
 from ..experiment.windows import parse_start
-from ..settings.errors import SettingsError
 from ..settings.study import StudySettings
 
 VACANT_TAXIS, TRIP_ENDS = "vacant taxis", "recent trip ends"

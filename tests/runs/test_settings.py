@@ -10,7 +10,7 @@ from helpers.worlds import three_weeks
 from hailsim.runs import SettingsError, compare
 from hailsim.runs.settings.files import settings_from, to_toml
 from hailsim.runs.settings.model import Settings
-from hailsim.runs.settings.values import parse_seconds
+from hailsim.runs.declarations.values import parse_seconds
 
 
 @pytest.mark.parametrize(

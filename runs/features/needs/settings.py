@@ -4,9 +4,9 @@ from functools import partial
 from typing import Annotated
 
 from ....scenarios.readers.errors import did_you_mean
+from ...declarations.errors import SettingsError
 from ...declarations.settings import PairsSetting, SettingGroup
-from ...settings.errors import SettingsError
-from ...settings.values import Shares, SharesOrColumns, TimesByName
+from ...declarations.values import Shares, SharesOrColumns, TimesByName
 
 _setting = partial(PairsSetting, group="Riders with needs", repeats=True)
 

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from ....scenarios.readers.options import Setting
 from ...declarations.settings import SettingGroup
-from ...settings.values import Seconds, share_or_column
+from ...declarations.values import Seconds, share_or_column
 
 _setting = partial(Setting, group="Shared rides")
 

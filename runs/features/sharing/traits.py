@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ....scenarios import TripData
-from ...settings.errors import SettingsError
+from ...declarations.errors import SettingsError
 from ..trip_columns import first_column, has_trait, read_column
 from .settings import SharingSettings
 
