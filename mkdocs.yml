@@ -58,6 +58,7 @@ nav:
       - data.md
       - travel.md
       - roads.md
+      - shifts.md
       - outputs.md
       - dashboards.md
       - api.md

@@ -133,6 +133,7 @@ class Batch:
         if len(fitting) < len(self.needs):
             misfits.append("needs")
         self.needs = fitting
+        self.features = {name: has for name, has in self.features.items() if len(has) == drivers}
         if misfits:
             warnings.warn(
                 f"This batch has {riders} riders and {drivers} drivers, so the given "
@@ -291,7 +292,9 @@ class Forecast:
     """The next batch, both as explicit scenarios and as a universe with a budget."""
 
     def __init__(self, batch: Batch, scenarios: Sequence[Floats]) -> None:
-        self._batch = batch
+        # It keeps no reference to the batch. The cycle would keep large matrices in memory.
+        self._travel_s, self._drivers = batch.travel_s, batch.drivers
+        self._ready_s = np.maximum(batch.ready_s - batch.interval_s, 0)
         self.universe: Floats = np.concatenate([batch.riders[:0], *scenarios])
         """Places of the riders of all scenarios, pooled."""
         ends = np.cumsum([len(scenario) for scenario in scenarios], dtype=np.intp)
@@ -306,16 +309,15 @@ class Forecast:
     @cached_property
     def pickup_s(self) -> Floats:
         """Universe × offered drivers: the time from the next batch until the pickup."""
-        batch = self._batch
-        seconds = batch.travel_s(batch.drivers, self.universe)
-        if batch.ready_s.any():
-            seconds += np.maximum(batch.ready_s - batch.interval_s, 0)
+        seconds = self._travel_s(self._drivers, self.universe)
+        if self._ready_s.any():
+            seconds += self._ready_s
         return seconds
 
     @cached_property
     def between_s(self) -> Floats:
         """Universe × universe: driving times."""
-        return self._batch.travel_s(self.universe, self.universe)
+        return self._travel_s(self.universe, self.universe)
 
 
 def _chosen(selection: ArrayLike | None, count: int) -> Indices:

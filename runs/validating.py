@@ -222,7 +222,7 @@ def _checks(
 ) -> Iterator[pd.DataFrame]:
     city = experiment.reference.city
     travel = city.windows[0].world.travel
-    timed = TimedTrips.of(city.recorded.unseen, travel, _MOST_TIMED_TRIPS)
+    timed = TimedTrips.of(city.recorded.test_trips, travel, _MOST_TIMED_TRIPS)
     yield from checks.ride_checks(timed, travel.plane)
     if len(waits):
         yield from checks.wait_checks(

@@ -79,9 +79,6 @@ class CheckedPlugin:
             )
 
 
-Decider = CheckedPlugin
-
-
 def makes_instances(target: object) -> bool:
     """Whether it is a class, or a `partial` of one, whose instances can be called."""
     kind = target.func if isinstance(target, partial) else target

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..policies.batch import Floats, Indices
+from ..policies.batch import Flags, Floats, Indices
 from .answers import CheckedPlugin
 from .dispatcher import Dispatcher
 from .orders import Move, carry_out
@@ -15,6 +15,7 @@ from .world import Stream
 _DRIFT_EVERY_S = 60.0
 # A driver whom the rebalancer has moved does not drift off for this long after arriving.
 _STAYS_S = 600.0
+_ANSWER_HOLDS_S = 600.0
 
 
 class Repositioning:
@@ -35,8 +36,9 @@ class Repositioning:
         if not len(standing):
             return 0
         chosen, xy = self._rebalancer.moves(self._dispatcher.batch(standing, Stream.REBALANCER))
-        moved = standing[chosen]
-        self._move(moved, xy)
+        obeyed = self._complies()[standing[chosen]]
+        moved = standing[chosen][obeyed]
+        self._move(moved, xy[obeyed])
         arrive_s = self._city.fleet.state.due_s[moved]
         self._stays_until_s[moved] = arrive_s + _STAYS_S
         return int(np.sum(arrive_s > self._city.now_s))  # The others were asked to stay.
@@ -59,6 +61,21 @@ class Repositioning:
         chosen, xy = self._idle.moves(batch)
         self._move(free[chosen], xy)
         return len(chosen)
+
+    def _complies(self) -> Flags:
+        """Whether each driver would make a move that is asked for now.
+
+        A driver's answer holds for a while. Otherwise, asking again a minute later would soon get
+        every move made.
+        """
+        rules = self._city.rules
+        if rules.comply == 1:
+            return np.ones(rules.drivers, bool)
+        period = int((self._city.now_s + self._city.world.lead_in_s) // _ANSWER_HOLDS_S)
+        draws = np.random.default_rng([*rules.seed, Stream.COMPLIANCE, period]).random(
+            rules.drivers
+        )
+        return draws < rules.comply
 
     def _move(self, drivers: Indices, xy: Floats) -> None:
         if len(drivers):

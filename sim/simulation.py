@@ -28,9 +28,6 @@ class Behaviours(NamedTuple):
     accept: CheckedPlugin | None = None
 
 
-Parts = Behaviours
-
-
 class PendingBatch(NamedTuple):
     """A batch that awaits its answer."""
 

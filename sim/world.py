@@ -70,6 +70,8 @@ class Rules:
     extra_boarding_s: ByName = ()
     seats: int = 1
     max_detour_s: float = 300.0
+    rematch_s: float = np.inf
+    comply: float = 1.0
 
     @property
     def drivers(self) -> int:
@@ -106,3 +108,5 @@ class Stream(IntEnum):
     DRIVER_ACCEPT_DRAWS = 7
     LATE_STARTS = 8
     START = 9
+    REMATCHING = 10
+    COMPLIANCE = 11

@@ -37,6 +37,12 @@ def parse_seconds(value: Any) -> float:
     return sum(float(number.replace(",", ".")) * _UNITS[unit[0]] for number, unit in parts)
 
 
+def _off_or_seconds(value: Any) -> Any:
+    if value is True:
+        raise ValueError("give a time such as 30s, or off")
+    return math.inf if value is False else _word_or_seconds(value, "off", math.inf)
+
+
 def _word_or_seconds(value: Any, word: str, meaning: Any) -> Any:
     if value == meaning or str(value).strip().lower() == word:
         return meaning
@@ -206,6 +212,12 @@ Seconds = Annotated[
 ]
 LongerThanZero = Annotated[Seconds, Field(gt=0)]
 PatienceText = Annotated[Patience, PlainValidator(parse_patience), PlainSerializer(format_patience)]
+TimeOrOff = Annotated[
+    float,
+    Field(ge=0),
+    BeforeValidator(_off_or_seconds),
+    PlainSerializer(lambda seconds: "off" if seconds == math.inf else format_seconds(seconds)),
+]
 TimeOrNever = Annotated[
     float,
     Field(gt=0),

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...policies import Batch
 from ...scenarios.cache import digest
 from ...sim import LimitError, Log
 from ...sim.answers import PolicyError, describe
@@ -95,26 +94,11 @@ def _simulate(run: Run, on_progress: OnProgress) -> tuple[Log, float]:
     if run.policy.yardstick:
         policy = replace(policy, function=policy.function(simulation))
 
-    batch: Batch | None = None
-
     def on_batch(time_s: float) -> None:
-        nonlocal batch
-        if batch is not None:
-            _drop_forecast(batch)
-            batch = None
         on_progress((world.lead_in_s + time_s) / (world.lead_in_s + world.last_request_s))
-        batch = simulation.observe()
 
     log = play(simulation, policy, on_batch)
     return log, time.thread_time() - began
-
-
-def _drop_forecast(answered: Batch) -> None:
-    """A batch and its cached forecast refer to each other.
-
-    Left so, the large matrices of many batches would pile up until the garbage collector runs.
-    """
-    vars(answered).pop("forecast", None)
 
 
 def _metrics(run: Run, log: Log, cpu_s: float) -> dict[str, float]:

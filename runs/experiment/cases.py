@@ -7,7 +7,8 @@ from typing import Any
 
 from ...scenarios import TripData
 from ...scenarios.cache import digest
-from ...scenarios.readers.inputs import TripSource
+from ...scenarios.readers.inputs import IdsWithoutPlacesError, TripSource
+from ...scenarios.travel.nodes import read_trips_on_roads
 from ...sim import limits
 from ...sim.world import Rules
 from ..execution.disk_cache import read_once
@@ -28,6 +29,7 @@ Adapt = Callable[[Settings, TripData, list[str]], Settings]
 _NO_PART_OF_THE_CITY = {
     *("drivers", "supply", "vehicles"),
     *("batch", "chain", "max_pickup", "max_detour", "rebalance", *plugins.BEHAVIOURS),
+    *("rematch", "equity", "comply"),
     *("patience", "pickup_patience", "boarding", "extra_boarding"),
     "derived",
 }
@@ -141,7 +143,12 @@ class CaseMaker:
     def data(self, settings: Settings) -> TripData:
         # `sample` is the only option of reading that can be varied.
         if settings.sample not in self._data:
-            self._data[settings.sample] = read_once(self._trips, settings)
+            try:
+                data = read_once(self._trips, settings)
+            except IdsWithoutPlacesError:
+                # The ids may be nodes of the road network.
+                data = read_trips_on_roads(self._trips or [], settings, settings.travel)
+            self._data[settings.sample] = data
         return self._data[settings.sample]
 
     def cases(self, settings: Settings, adapt: Adapt) -> list[Case]:
@@ -201,7 +208,8 @@ class CaseMaker:
         """With the defaults that do not depend on the data."""
         check_features(settings)
         settings = settings.in_its_world(one_size=self._one_size)
-        return settings.completed({"rebalance": bool(settings.rebalancer)})
+        implied = settings.rebalancer is not None or settings.equity is not None
+        return settings.completed({"rebalance": implied})
 
     def _load_behaviours(self, settings: Settings) -> dict[str, Plugin]:
         specs = plugins.behaviour_specs(settings)

@@ -66,7 +66,7 @@ class Recorded(NamedTuple):
     """The recorded data against which `validate` checks the simulation."""
 
     days: list[Day]
-    unseen: pd.DataFrame
+    test_trips: pd.DataFrame
     """Trips that the travel model did not learn from, if there are any."""
     traces: TripData
     """The GPS traces of `--shifts`, else the trips, which may be traces too."""
@@ -90,7 +90,7 @@ class City(NamedTuple):
 def build_city(data: TripData, given: Settings, notes: list[str]) -> City:
     """Cut the windows out of the trips and fit the travel model. Adds to `notes`."""
     days = read_days(data, given, notes)
-    settings, fitted, unseen = fit_travel(data, days, given)
+    settings, fitted, test_trips = fit_travel(data, days, given)
     sizes, traces = None, None
     if settings.shifts and settings.shifts != "demand":
         sizes, traces = read_shifts(Path(settings.shifts), data, settings)
@@ -114,4 +114,4 @@ def build_city(data: TripData, given: Settings, notes: list[str]) -> City:
             profile = rides_under_way(day, fitted.travel)
         world = build_world(day, fitted.travel, settings, notes)
         windows.append(PreparedWindow(day, world, profile))
-    return City(windows, Recorded(days, unseen, traces or data), fitted.speed_kmh, derived)
+    return City(windows, Recorded(days, test_trips, traces or data), fitted.speed_kmh, derived)

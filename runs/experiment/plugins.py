@@ -80,12 +80,20 @@ def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> 
 def behaviour_specs(settings: Settings) -> dict[str, str]:
     """What the settings name for each of `BEHAVIOURS`, less those that are turned off."""
     specs = {name: getattr(settings, name) for name in BEHAVIOURS}
-    specs["rebalancer"] = (settings.rebalancer or "follow_demand") if settings.rebalance else None
+    specs["rebalancer"] = _rebalancer_spec(settings)
     return {
         name: spec
         for name, spec in specs.items()
         if spec is not None and not _turns_off(BEHAVIOURS[name], spec)
     }
+
+
+def _rebalancer_spec(settings: Settings) -> str | None:
+    """`--equity` is an option of the rebalancer, so a user's own can take it too."""
+    if not settings.rebalance:
+        return None
+    spec = settings.rebalancer or "follow_demand"
+    return f"{spec}:equity={settings.equity:g}" if settings.equity else spec
 
 
 def _turns_off(kind: Kind, spec: str) -> bool:

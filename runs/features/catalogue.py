@@ -9,10 +9,11 @@ from ...sim.world import World
 from ..declarations.feature import Feature, Section
 from ..declarations.metric import CountedRun
 from .needs.feature import Needs
+from .rematching.feature import Rematching
 from .settings import FeatureSettings
 from .sharing.feature import Sharing
 
-FEATURES: tuple[Feature[Any], ...] = (Sharing(), Needs())
+FEATURES: tuple[Feature[Any], ...] = (Sharing(), Needs(), Rematching())
 """The verdict and the report speak of them in this order."""
 
 GROUPINGS = {name: each for feature in FEATURES for name, each in feature.groupings.items()}

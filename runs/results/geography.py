@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ...scenarios.readers.extras import library
 from ...scenarios.readers.names import matching
 from ...scenarios.readers.plane import Floats
-from ...scenarios.readers.zones import Zones, library
+from ...scenarios.readers.zones import Zones
 from ..declarations.errors import SettingsError
 from .folder import write_atomically
 from .zone_table import read_zone_table

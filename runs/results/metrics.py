@@ -13,8 +13,6 @@ from ...sim import Log
 from ..declarations.metric import CountedRun, Metric, distance_km, mean, percentile
 from ..declarations.waits import WAIT_METRICS, gini
 from ..features.catalogue import FEATURES
-from ..features.needs.metrics import measure_needs
-from ..features.needs.metrics import need_of as need_of
 from ..wording.phrases import capitalised
 from ..wording.units import COUNT, INDEX, KILOMETRES, NUMBER, PERCENT, SECONDS, Unit, format_value
 from . import fleet_metrics as fleet
@@ -146,11 +144,6 @@ def run_metrics(log: Log, plane: Plane, names: Iterable[str] = METRICS) -> dict[
     """The figures that every run has."""
     run = CountedRun(log, plane)
     return {name: METRICS[name].measure(run) for name in names}
-
-
-def need_metrics(log: Log, plane: Plane, needs: Iterable[str]) -> dict[str, float]:
-    """The figures of the riders with each need."""
-    return measure_needs(CountedRun(log, plane), needs)
 
 
 def declared(column: str) -> Metric | None:

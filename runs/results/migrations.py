@@ -60,4 +60,6 @@ def current_drivers(drivers: pd.DataFrame) -> pd.DataFrame:
 
 def current_batches(batches: pd.DataFrame) -> pd.DataFrame:
     """A batch log with the columns that version 1 lacks."""
-    return batches.assign(**{name: 0 for name in ("declined", "drifted") if name not in batches})
+    missing: dict[str, Any] = {"declined": 0, "drifted": 0}
+    missing["fallback_reason"] = pd.Series(index=batches.index, dtype="string")
+    return batches.assign(**{name: value for name, value in missing.items() if name not in batches})

@@ -2,9 +2,8 @@
 
 import json
 import math
-import sys
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -86,8 +85,7 @@ def _value(name: str, function: OwnMetric, run: Path) -> float | None:
     log = read_log(run)
     cure = "The runs are stored: mend it and ask again."
     try:
-        with redirect_stdout(sys.stderr):
-            value = function(log)
+        value = function(log)
     except (Exception, SystemExit) as error:
         raise SettingsError(
             f"The metric {name}, on the run {run.name}, raised {describe(error)}. {cure}"

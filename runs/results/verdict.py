@@ -8,7 +8,6 @@ from . import sentences
 from .analysis import Analysis
 from .metrics import technical_name
 from .statistics import UNSERVED
-from .warnings import FEWEST_RIDERS as FEWEST_RIDERS
 from .warnings import in_case
 
 

@@ -58,6 +58,9 @@ class Keywords(TypedDict, total=False):
     rebalancer: Any
     """Who decides those moves: follow_demand:key=value or file.py:callable. Giving it turns
     --rebalance on. [follow_demand]"""
+    equity: Any
+    """How far idle cars favour thinly served areas: from 0, the least wait overall, to 1, the
+    most even waits. Giving it turns --rebalance on. [0]"""
     forecast: Any
     """history, recent, or oracle (the true future). [history]"""
     scenarios: Any
@@ -78,6 +81,8 @@ class Keywords(TypedDict, total=False):
     textbook: stay]"""
     accept: Any
     """Which matches drivers take: all, logit (fewer when far), or file.py:callable. [all]"""
+    comply: Any
+    """The share of the rebalancer's moves that drivers make. [1.0]"""
     shifts: Any
     """The fleet over the day: a table, GPS traces, or demand, which follows the rides. [demand,
     unless --drivers is given; textbook: none]"""
@@ -98,6 +103,9 @@ class Keywords(TypedDict, total=False):
     data; textbook: 0]"""
     quiet: Any
     """Print only errors. [off]"""
+    rematch: Any
+    """Change a rider's car before the pickup when that saves at least this much, such as 30s.
+    [off]"""
     vehicles: Any
     """Equip a share of the fleet, as in wheelchair=0.05. [none]"""
     needs: Any

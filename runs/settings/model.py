@@ -164,11 +164,14 @@ class Settings(FeatureSettings, ReadOptions):
     """Also offer drivers who finish a ride within this time."""
     max_pickup: Annotated[LongerThanZero | None, _service("TIME")] = None
     """Match no pair that is further apart than this."""
-    rebalance: Annotated[bool | None, _service("", "off", rests_on=("rebalancer",))] = None
+    rebalance: Annotated[bool | None, _service("", "off", rests_on=("rebalancer", "equity"))] = None
     """Move idle drivers toward forecast demand."""
     rebalancer: Annotated[str | None, _service("NAME", "follow_demand", holds="code")] = None
     """Who decides those moves: follow_demand:key=value or file.py:callable. Giving it turns
     --rebalance on."""
+    equity: Annotated[float | None, Field(ge=0, le=1), _service("X", "0")] = None
+    """How far idle cars favour thinly served areas: from 0, the least wait overall, to 1, the most
+    even waits. Giving it turns --rebalance on."""
     forecast: Annotated[
         tuple[Annotated[Literal["history", "recent", "oracle"], Lower], ...],
         BeforeValidator(as_list),
@@ -199,6 +202,8 @@ class Settings(FeatureSettings, ReadOptions):
     """What idle drivers do: return to where the work is, stay, or file.py:callable."""
     accept: Annotated[str, _people("RULE", holds="code")] = "all"
     """Which matches drivers take: all, logit (fewer when far), or file.py:callable."""
+    comply: Annotated[float, Field(ge=0, le=1), _people("SHARE")] = 1.0
+    """The share of the rebalancer's moves that drivers make."""
     shifts: Annotated[
         str | None,
         _people(
@@ -310,7 +315,7 @@ class Settings(FeatureSettings, ReadOptions):
             )
         return list(range(int(value)))
 
-    @field_validator("speed", "supply", "noise", "demand", mode="before")
+    @field_validator("speed", "supply", "noise", "demand", "equity", "comply", mode="before")
     @classmethod
     def _decimal_comma(cls, value: Any) -> Any:
         """Read "1,5" as 1.5. These settings take no list."""

@@ -10,8 +10,8 @@ from ...scenarios.cache import digest
 from ...scenarios.console import progress, quietly, say
 from ...scenarios.readers.errors import validated
 from ..declarations.errors import SettingsError
+from ..execution.identity import own_source
 from ..experiment.experiment import Trips, what_was_read
-from ..experiment.run import own_source
 from ..results.folder import claim_folder, write_atomically
 from ..settings.study import StudySettings
 from .draws import draw

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from .cleaning import Box, in_box
 from .downloads import local_path
 from .errors import DataError
-from .extras import library as library
+from .extras import library
 from .geometries import H3_CELL
 from .names import matching, squeezed
 from .plane import Floats, Plane

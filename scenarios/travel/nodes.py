@@ -15,7 +15,7 @@ from ..readers.trips import TripData, read_sources
 from .faults import reading
 from .formats import is_roads, parse
 from .formats.parsed import Graph, crs_beside
-from .road_files import _node_positions
+from .road_files import node_positions
 
 
 def read_trips_on_roads(
@@ -43,4 +43,4 @@ def _read_nodes(path: Path, crs: str | None) -> pd.DataFrame:
             )
         graph = replace(graph, crs=graph.crs or crs_beside(path) or crs)
         # The plane only serves to suggest a projection near the trips, whose place is not known.
-        return _node_positions(graph, path, Plane(0.0, 0.0), [])
+        return node_positions(graph, path, Plane(0.0, 0.0), [])

@@ -81,7 +81,7 @@ def _from_lines(lines: Lines, path: Path, plane: Plane, notes: list[str]) -> Top
 
 
 def _from_graph(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> Topology:
-    nodes = _node_positions(graph, path, plane, notes)
+    nodes = node_positions(graph, path, plane, notes)
     table = restore_cut_names(graph.edges, notes)
     start, end = find_column(table, columns.ORIGIN), find_column(table, columns.DESTINATION)
     if start is None or end is None:
@@ -106,7 +106,7 @@ def _from_graph(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> Top
     return Topology(xy, centre, table, tail, head, straight_metres(xy[tail], xy[head]))
 
 
-def _node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> pd.DataFrame:
+def node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> pd.DataFrame:
     """`lat` and `lon`, indexed by node id."""
     table = graph.nodes
     name = find_column(table, *_NODE_ID)

@@ -6,6 +6,7 @@ from ..answers import CheckedPlugin
 from ..dispatcher import Dispatcher
 from .declining import Declining
 from .needs import Needs
+from .rematching import Rematching
 from .sharing import Sharing
 
 
@@ -15,8 +16,14 @@ class Features(NamedTuple):
     needs: Needs
     sharing: Sharing
     declining: Declining
+    rematching: Rematching
 
     @classmethod
     def of(cls, dispatcher: Dispatcher, accept: CheckedPlugin | None) -> Self:
         needs = Needs(dispatcher.city)
-        return cls(needs, Sharing(dispatcher, needs), Declining(dispatcher.city, accept))
+        return cls(
+            needs=needs,
+            sharing=Sharing(dispatcher, needs),
+            declining=Declining(dispatcher.city, accept),
+            rematching=Rematching(dispatcher),
+        )

@@ -8,9 +8,9 @@ from helpers.experiments import small_compare
 from helpers.worlds import three_weeks
 
 from hailsim.runs import SettingsError, compare
+from hailsim.runs.declarations.values import parse_seconds
 from hailsim.runs.settings.files import settings_from, to_toml
 from hailsim.runs.settings.model import Settings
-from hailsim.runs.declarations.values import parse_seconds
 
 
 @pytest.mark.parametrize(
