@@ -56,7 +56,7 @@ _POLICIES = (
 _first = partial(Setting, group="To begin with")
 _window = partial(Setting, group="What is judged")
 _who = partial(Setting, group="Who waits")
-_service = partial(Setting, group="The service")
+_service = partial(Setting, group="The service", kind="lever")
 _people = partial(Setting, group="Riders and drivers")
 _travel = partial(Setting, group="Travel")
 
@@ -74,7 +74,7 @@ class Settings(FeatureSettings, ReadOptions):
         tuple[str, ...],
         BeforeValidator(policy_names.expand),
         Field(description=_POLICIES),
-        _first("LIST", repeats=True, holds="code"),
+        _first("LIST", repeats=True, holds="code", kind="lever"),
     ] = ("greedy", "tsrmb", "budgeted", "fair")
     start: Annotated[
         Annotated[tuple[str, ...], BeforeValidator(start_list)] | None,
@@ -90,6 +90,7 @@ class Settings(FeatureSettings, ReadOptions):
             "N",
             "from the demand",
             sweeps=True,
+            kind="resource",
             rests_on=("trips", "sample", "bbox", "shifts", "supply", "world"),
         ),
     ] = None
@@ -211,6 +212,7 @@ class Settings(FeatureSettings, ReadOptions):
             "demand, unless --drivers is given; textbook: none",
             holds="path",
             words=("demand",),
+            kind="resource",
             rests_on=("world", "drivers"),
         ),
     ] = None
@@ -218,7 +220,7 @@ class Settings(FeatureSettings, ReadOptions):
     supply: Annotated[
         float | None,
         Field(gt=0, le=100),
-        _people("X", str(USUAL_SUPPLY), rests_on=("world", "drivers", "shifts")),
+        _people("X", str(USUAL_SUPPLY), rests_on=("world", "drivers", "shifts"), kind="resource"),
     ] = None
     """With --shifts demand, the cars on shift for each ride under way."""
 
@@ -406,6 +408,23 @@ _CANNOT_VARY = (
     "group_by", "zone_table", "keep", "metrics", "quiet",
     *(name for name in ReadOptions.model_fields if name != "sample"),
 )  # fmt: skip
+
+LEVERS = tuple(
+    name
+    for name, setting in Settings.declared().items()
+    if setting.kind == "lever" and name != "policies"
+)
+"""The settings that an operator chooses besides the policy. A service may set any of them."""
+
+
+def kind_of(name: str, value: object = None) -> Literal["lever", "resource", "assumption"]:
+    """The kind of a setting, or of one value of it.
+
+    The forecast is a lever, but no operator can choose the oracle: that is an assumption.
+    """
+    if name == "forecast" and "oracle" in [str(each).lower() for each in as_list(value or "")]:
+        return "assumption"
+    return Settings.declared()[name].kind
 
 
 def split_question(text: str) -> tuple[str, list[str]]:

@@ -12,7 +12,7 @@ _setting = partial(PairsSetting, group="Riders with needs", repeats=True)
 
 
 class NeedsSettings(SettingGroup):
-    vehicles: Annotated[Shares, _setting("NAME=SHARE")] = ()
+    vehicles: Annotated[Shares, _setting("NAME=SHARE", kind="resource")] = ()
     """Equip a share of the fleet, as in wheelchair=0.05."""
     needs: Annotated[SharesOrColumns, _setting("NAME=SHARE")] = ()
     """Give a share of the riders a need, as in wheelchair=0.01, or take it from a column, as in

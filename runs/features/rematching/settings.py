@@ -9,5 +9,5 @@ from ...declarations.values import TimeOrOff
 
 
 class RematchingSettings(SettingGroup):
-    rematch: Annotated[TimeOrOff, Setting("TIME", group="The service")] = math.inf
+    rematch: Annotated[TimeOrOff, Setting("TIME", group="The service", kind="lever")] = math.inf
     """Change a rider's car before the pickup when that saves at least this much, such as 30s."""

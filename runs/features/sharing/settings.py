@@ -17,9 +17,9 @@ def _number_as_text(value: Any) -> Any:
 
 
 class SharingSettings(SettingGroup):
-    seats: Annotated[int, Field(ge=1, le=100), _setting("N")] = 1
+    seats: Annotated[int, Field(ge=1, le=100), _setting("N", kind="lever")] = 1
     """With more than one, a policy such as pool may have riders share a car."""
-    max_detour: Annotated[Seconds, _setting("TIME")] = 300.0
+    max_detour: Annotated[Seconds, _setting("TIME", kind="lever")] = 300.0
     """The most by which sharing may lengthen a ride, or put off a pickup."""
     party: Annotated[
         Annotated[str, BeforeValidator(_number_as_text)] | None,
