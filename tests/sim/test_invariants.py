@@ -44,6 +44,9 @@ OPTIONS["real"] = OPTIONS["everything"] | {"world": "real", "max_pickup_s": 400.
 for part in REAL_PARTS.values():
     OPTIONS["real"] |= part
 ALONE = {name: {"drivers": 45} | part for name, part in REAL_PARTS.items()}
+REMATCHING = {
+    f"{name}, rematching": OPTIONS[name] | {"rematch_s": 10.0} for name in ("plain", "real")
+}
 POLICIES = [name for name in POLICY.built_in if name != "hindsight"]
 CASES = [
     *product(POLICIES, OPTIONS, ["straight"]),
@@ -52,8 +55,9 @@ CASES = [
     *product(["hindsight"], OPTIONS, ["straight"]),
     ("hindsight", "everything", "learned roads"),
     *product(["greedy"], ALONE, ["straight"]),
+    *product(["greedy", "fair", "pool"], REMATCHING, ["straight"]),
 ]
-OPTIONS |= ALONE
+OPTIONS |= ALONE | REMATCHING
 TRIPS = random_trips(1)
 CHANGE_S = 540
 
@@ -247,6 +251,8 @@ def test_the_options_bring_about_what_they_are_meant_to_test(simulated):
     real = logs["real"]
     assert real.batches[["declined", "drifted", "repositioned"]].sum().min() > 0
     assert (real.riders["cancel_reason"].value_counts() > 0).all()
+    for name in REMATCHING:
+        assert simulated("greedy", name).riders["rematches"].any()
     pooled = simulated("pool", "real")
     assert pooled.batches["fallback_reason"].isna().all()
     assert (pooled.riders["cancel_reason"] == "late_pickup").any()
