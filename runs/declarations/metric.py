@@ -10,6 +10,7 @@ import pandas as pd
 from ...scenarios.readers.plane import Floats, Plane
 from ...sim import Log
 from ..wording.units import NUMBER, Unit
+from .density import density_ranks
 
 
 class CountedRun:
@@ -21,10 +22,22 @@ class CountedRun:
         self.riders = log.riders.loc[log.riders["counted"], ["wait_s", "origin_lat", "origin_lon"]]
         self.waits_s: Floats = np.sort(self.riders["wait_s"].dropna().to_numpy(np.float64))
         """The waits of those who were served, shortest first."""
+        self._part_of: tuple[CountedRun, pd.Series[bool]] | None = None
 
     def only(self, chosen: "pd.Series[bool]") -> "CountedRun":
         """The same run with only some riders of the log. Use it for waits, not for driving."""
-        return CountedRun(replace(self.log, riders=self.log.riders[chosen]), self.plane)
+        part = CountedRun(replace(self.log, riders=self.log.riders[chosen]), self.plane)
+        part._part_of = self, chosen
+        return part
+
+    @cached_property
+    def density_ranks(self) -> Floats:
+        """For each counted rider: near 0 where demand is thinnest, near 1 where it is densest."""
+        if self._part_of is None:
+            origins_m = self.plane.to_xy(self.riders["origin_lat"], self.riders["origin_lon"])
+            return density_ranks(origins_m)
+        whole, chosen = self._part_of
+        return whole.density_ranks[chosen[whole.log.riders["counted"]].to_numpy(bool)]
 
     def served(self, column: str) -> Floats:
         """A column of the rider log, for the counted riders who were served."""
@@ -71,6 +84,11 @@ class Metric:
     plain_title: str = ""
     plain_noun: str = ""
     """For readers who do not think in percentiles, if the usual words would not do."""
+    of_riders: bool = False
+    """Whether it can be measured on `CountedRun.only` some riders, as on a block of time."""
+    replaceable: bool = False
+    """Whether a user's own metric may take its name. Set it on every new metric, as a user's
+    program may have one of that name already."""
 
 
 def mean(values: Floats) -> float:

@@ -1,5 +1,6 @@
 """The metrics of waiting. A feature can measure them again on a subset of the riders."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..wording.units import COUNT, INDEX, PERCENT, SECONDS
 from .metric import CountedRun, Metric, mean, percentile
+
+SPARSE, DENSE = "wait_sparse_s", "wait_dense_s"
+_SPARSE_SHARE, _DENSE_SHARE = 0.05, 0.2
 
 
 def gini(values: ArrayLike) -> float:
@@ -30,6 +34,24 @@ def _wait_of_all_s(run: CountedRun, percent: float) -> float:
 def _mean_of_worst_5_percent_s(run: CountedRun) -> float:
     count = int(np.ceil(len(run.waits_s) * 0.05))
     return mean(run.waits_s[-count:])
+
+
+def _wait_by_density_s(run: CountedRun, lowest: float, highest: float) -> float:
+    """The mean wait of the riders whose density rank lies in a range.
+
+    An unserved rider counts as the longest that anybody waited, for a car or in vain. So no
+    area looks better for leaving its riders without a car.
+    """
+    if not len(run.waits_s):
+        return np.nan
+    chosen = (run.density_ranks >= lowest) & (run.density_ranks < highest)
+    waits_s = run.riders["wait_s"].to_numpy(np.float64)[chosen]
+    unserved = np.isnan(waits_s)
+    if unserved.any():
+        riders = run.log.riders
+        in_vain_s = (riders["cancelled_s"] - riders["requested_s"])[riders["counted"]]
+        waits_s[unserved] = np.fmax(run.waits_s[-1], in_vain_s.max())
+    return mean(waits_s)
 
 
 def _served_percentile(percent: int, title: str, plain_title: str = "") -> Metric:
@@ -66,7 +88,7 @@ def _picked_up_within(minutes: int) -> Metric:
     )
 
 
-WAIT_METRICS = {
+_METRICS = {
     "riders": Metric(lambda run: len(run.riders), "The counted riders.", unit=COUNT),
     "served": Metric(lambda run: len(run.waits_s), "Those who were picked up.", unit=COUNT),
     "wait_mean_s": Metric(
@@ -95,6 +117,21 @@ WAIT_METRICS = {
         INDEX,
         plain_title="Inequality of waits",
     ),
+    SPARSE: Metric(
+        partial(_wait_by_density_s, lowest=0, highest=_SPARSE_SHARE),
+        "The mean wait of the twentieth of the riders who start where demand is thinnest. An "
+        "unserved rider counts as the run's longest wait.",
+        "Wait in thin areas",
+        SECONDS,
+        replaceable=True,
+    ),
+    DENSE: Metric(
+        partial(_wait_by_density_s, lowest=1 - _DENSE_SHARE, highest=1),
+        "The same of the fifth who start where it is densest.",
+        "Wait in dense areas",
+        SECONDS,
+        replaceable=True,
+    ),
     "within_5min_share": _picked_up_within(5),
     "within_10min_share": _picked_up_within(10),
     "unserved_share": Metric(
@@ -111,3 +148,4 @@ WAIT_METRICS = {
         PERCENT,
     ),
 }
+WAIT_METRICS = {name: replace(metric, of_riders=True) for name, metric in _METRICS.items()}

@@ -54,12 +54,13 @@ class Analysis:
     @cached_property
     def sections(self) -> dict[str, Section]:
         """What is shown of each feature in use, by its name."""
-        return sections(self.summary)
+        return sections(self.summary.drop(columns=list(self.own_metrics)))
 
     @cached_property
     def metrics(self) -> list[str]:
         """Those that get intervals."""
-        return [*compared(self.summary.columns), *self.own_metrics]
+        built_in = [name for name in compared(self.summary.columns) if name not in self.own_metrics]
+        return [*built_in, *self.own_metrics]
 
     @cached_property
     def pairing(self) -> Pairing:

@@ -48,7 +48,9 @@ def load_metrics(given: OwnMetrics) -> dict[str, OwnMetric]:
                 f"The metric {name} needs a name of letters, digits and underscores. Define it "
                 'with def, or give metrics={"late_share": function}.'
             )
-        if names.count(name) > 1 or declared(name) or name in _RESERVED_COLUMNS:
+        built_in = declared(name)
+        is_taken = name in _RESERVED_COLUMNS or (built_in and not built_in.replaceable)
+        if names.count(name) > 1 or is_taken:
             raise SettingsError(f"The summary has a column {name} already. Rename the metric.")
     return dict(pairs)
 

@@ -13,7 +13,8 @@ from hailsim.sim import Log
 
 
 def figures_of(riders, prefixes=("riders", "served", "unserved", "wait", "within")):
-    log = Log(pd.DataFrame({"counted": True, "origin_lat": 0, "origin_lon": 0, **riders}), *[0] * 4)
+    usual = {"counted": True, "origin_lat": 0, "origin_lon": 0, "requested_s": 0, "cancelled_s": 60}
+    log = Log(pd.DataFrame(usual | dict(riders)), *[0] * 4)
     return run_metrics(log, PLANE, [name for name in METRICS if name.startswith(prefixes)])
 
 
@@ -38,6 +39,36 @@ def test_waits_are_of_the_served_and_shares_count_the_unserved_as_misses():
         "within_10min_share": 60 / 125,
     }
     assert {name: figures[name] for name in expected} == pytest.approx(expected)
+
+
+def town_and_country(seed, count):
+    """A fifth of the riders downtown wait 100 s, a twentieth far out 500 s, the rest 200 s."""
+    rng = np.random.default_rng(seed)
+    kind = rng.permutation(np.repeat([0, 1, 2], [count // 5, count * 3 // 4, count // 20]))
+    side_m, east_m = np.array([300, 6000, 40_000])[kind], np.array([0, 1000, 20_000])[kind]
+    places = rng.random((count, 2)) * side_m[:, None] + east_m[:, None]
+    lat, lon = PLANE.to_lat_lon(places)
+    waits = np.array([100.0, 200, 500])[kind]
+    return pd.DataFrame({"origin_lat": lat, "origin_lon": lon, "wait_s": waits})
+
+
+@pytest.mark.parametrize("count", [400, 20_000])
+def test_the_thin_and_the_dense_areas_are_found(count):
+    figures = figures_of(town_and_country(0, count))
+    assert (figures["wait_sparse_s"], figures["wait_dense_s"]) == pytest.approx((500, 100))
+
+
+def test_riders_left_without_a_car_do_not_make_their_area_look_good():
+    riders = town_and_country(1, 400)
+    far_out = riders.index[riders["wait_s"] == 500]
+    riders.loc[far_out, "wait_s"] = [10] * 2 + [np.nan] * 18  # They give up after 60 s.
+    assert figures_of(riders)["wait_sparse_s"] == pytest.approx((2 * 10 + 18 * 200) / 20)
+
+
+def test_among_riders_at_a_few_points_the_least_used_point_is_the_thinnest():
+    point = np.random.default_rng(0).permutation(np.repeat([0, 1, 2], [700, 250, 50]))
+    figures = figures_of({"origin_lat": point / 100, "wait_s": 100.0 * (point + 1)})
+    assert (figures["wait_sparse_s"], figures["wait_dense_s"]) == (300, 100)
 
 
 def test_with_nobody_served_waits_are_unknown_not_zero():

@@ -88,6 +88,13 @@ def test_a_faulty_metric_is_named(results, metrics, message):
         results.with_metrics(metrics)
 
 
+def test_an_own_metric_keeps_a_name_that_hailsim_took_later(results):
+    own = results.with_metrics({"wait_sparse_s": my_mean, "rematched_share": my_mean})
+    assert list(own.summary["wait_sparse_s"]) == list(own.summary["my_mean"])
+    assert not own.comparisons.duplicated(["case", "policy", "metric"]).any()
+    assert "thin" not in str(own.verdict) and "car changes" not in str(own.verdict)
+
+
 def test_a_faulty_metric_costs_no_result(tmp_path):
     with pytest.raises(SettingsError, match="The runs are stored"):
         small_compare(three_weeks(), tmp_path, metrics={"odd": lambda log: 1 / 0})

@@ -25,6 +25,7 @@ _METRIC = Metric(
     "Riders whose car changed",
     PERCENT,
     more_is_better=None,
+    replaceable=True,
 )
 
 
