@@ -15,6 +15,7 @@ from .execution.evaluation import Evaluator
 from .execution.workers import Jobs, Workers
 from .experiment.experiment import Experiment, Trips, prepare_for_stepping
 from .experiment.output import open_folder, save_settings
+from .experiment.validated import with_validation
 from .results.own_metrics import store_values
 from .results.results import OUTPUTS, Record, Results, load_results, write_record, write_tables
 from .settings.commands import switch_is_on, takes_settings
@@ -42,7 +43,8 @@ def compare(
 
     `settings` are the flags of `hailsim compare`, such as `drivers=4000` or `batch="30s"`, and
     override those of `config`. `policies` also takes functions, classes and trained objects,
-    and `metrics` functions, in a list or a dict by name.
+    and `metrics` functions, in a list or a dict by name. `services` are policies with levers of
+    their own, as in `{"quick": {"policy": "fair", "batch": "15s", "rebalance": True}}`.
     `jobs` is a number of processes, or "auto".
     Runs that `out` already holds are not repeated, unless `rerun` is true. If any run fails, the
     others are stored before `RunError` is raised. `formats` adds pdf or svg to `dashboard.png`.
@@ -51,7 +53,7 @@ def compare(
     formats = checked_formats(formats)
     workers = Workers(jobs, scheduler)
     rerun = switch_is_on("rerun", rerun, config)
-    experiment = Experiment.prepare(trips, config, settings)
+    experiment = with_validation(Experiment.prepare(trips, config, settings), config)
     with open_folder(experiment, out, kind="compare", outputs=OUTPUTS) as folder:
         results, failures = run_experiment(experiment, Evaluator(folder, workers, rerun=rerun))
         try:

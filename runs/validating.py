@@ -12,6 +12,7 @@ import pandas as pd
 from ..scenarios import TripData
 from ..scenarios.cache import digest
 from ..scenarios.console import say
+from ..scenarios.notes import WarningNote
 from ..scenarios.travel.calibration import TimedTrips
 from ..sim import Log
 from .comparing import drawing, run_experiment
@@ -22,6 +23,7 @@ from .execution.evaluation import Evaluator
 from .execution.workers import Jobs, Workers
 from .experiment.experiment import Experiment, Trips
 from .experiment.output import open_folder
+from .experiment.validated import store_finding
 from .experiment.windows import format_start, starts_of
 from .results import checks
 from .results.folder import write_atomically
@@ -34,7 +36,8 @@ from .results.results import (
     write_tables,
     write_verdict,
 )
-from .settings.commands import switch_is_on, takes_settings
+from .results.warnings import CarsPileUp, InCase, ManyUnserved
+from .settings.commands import names_no_contender, switch_is_on, takes_settings
 from .settings.keywords import Keywords
 from .settings.model import USUAL_SUPPLY, Settings
 from .wording.phrases import paragraphs
@@ -92,7 +95,7 @@ def validate(
     formats = checked_formats(formats)
     workers = Workers(jobs, scheduler)
     rerun = switch_is_on("rerun", rerun, config)
-    if config is None and settings.get("policies") is None:
+    if config is None and names_no_contender(settings):
         settings["policies"] = "greedy"
     experiment = Experiment.prepare(trips, config, settings, adapt=_with_validation_defaults)
     experiment.refuse_sweeps("`validate`")
@@ -110,8 +113,9 @@ def validate(
         write_tables(results)
         if failures:
             raise RunError(failures, folder)
-        validation = _validation_of(results, experiment, waits, supply)
+        validation, finding = _validation_of(results, experiment, waits, supply)
         _store(validation, formats)
+        store_finding(folder, experiment, finding)
         if dashboards:  # Only now, as the report shows the validation.
             with drawing(workers, results, formats, publish=publish):
                 pass
@@ -120,15 +124,31 @@ def validate(
 
 def _validation_of(
     results: Results, experiment: Experiment, waits: pd.DataFrame, supply: float | None
-) -> Validation:
-    """Check the baseline's runs against the data. `supply` is the fitted one, if any."""
+) -> tuple[Validation, str]:
+    """Check the baseline's runs against the data. `supply` is the fitted one, if any.
+
+    Also returns the finding: how far to trust absolute waits, with any doubt about the city.
+    """
     runs = results.summary[results.summary["policy"] == experiment.settings.baseline]
     logs = [(pd.Timestamp(run["start"]), results.log(run["run"])) for _, run in runs.iterrows()]
     table = pd.concat(_checks(experiment, waits, logs), ignore_index=True)[checks.COLUMNS]
-    lines = checks.verdict_on(table, supply, runs["unserved_share"].mean())
+    trust, *evidence = checks.verdict_on(table, supply, runs["unserved_share"].mean())
+    finding = [trust, *_implausible(results)]
+    lines = [*finding, *evidence]
     if experiment.inputs["synthetic"]:
         lines.append("The trips are those of the synthetic city.")
-    return Validation(results, table, {"supply": supply} if supply else {}, "\n".join(lines))
+    fitted = {"supply": supply} if supply else {}
+    return Validation(results, table, fitted, "\n".join(lines)), " ".join(finding)
+
+
+def _implausible(results: Results) -> list[str]:
+    """The comparison's warnings about the city itself."""
+    notes = [each.note if isinstance(each, InCase) else each for each in results.analysis.warnings]
+    return [
+        WarningNote(note.sentence(str))
+        for note in notes
+        if isinstance(note, ManyUnserved | CarsPileUp)
+    ]
 
 
 def _with_validation_defaults(settings: Settings, data: TripData, notes: list[str]) -> Settings:

@@ -60,7 +60,7 @@ def _prints_to_stderr() -> AbstractContextManager[object]:
 @_publish_flag
 @_dashboards_flag
 def compare_command(as_json: bool, **flags: Any) -> None:
-    """Simulate dispatch policies on TRIPS and compare their waits.
+    """Simulate dispatch policies or whole services on TRIPS and compare their waits.
 
     With no TRIPS it runs on the built-in synthetic city. The same command again finishes an
     interrupted experiment and repeats nothing.
@@ -169,9 +169,8 @@ def check_command(policy: str) -> None:
 def study_command(as_json: bool, **flags: Any) -> None:
     """Repeat the paper's experiments on TRIPS, which need some earlier days.
 
-    With no TRIPS it runs on the built-in synthetic city. Each ratio is printed with its 95%
-    interval, beside the paper's figure for Shenzhen. The same command again finishes an
-    interrupted study.
+    With no TRIPS it runs on the built-in synthetic city. The same command again finishes an
+    interrupted study. It ends with a verdict in words, and writes every ratio beside the paper's.
     """
     from ..studies.outputs import as_json_text, as_text
     from ..studies.running import study

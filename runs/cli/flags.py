@@ -67,7 +67,8 @@ def _flag(model: "type[ReadOptions]", name: str) -> click.Option:
         text += f" [{default}]"
     if not setting.metavar:
         return click.Option([f"--{flag}/--no-{flag}"], default=None, help=text)
-    return click.Option([f"--{flag}"], metavar=setting.metavar, multiple=setting.repeats, help=text)
+    names = [f"--{setting.flag or flag}", name]
+    return click.Option(names, metavar=setting.metavar, multiple=setting.repeats, help=text)
 
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")

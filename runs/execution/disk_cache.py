@@ -75,7 +75,7 @@ def read_once(trips: Sequence[TripSource] | None, options: ReadOptions) -> TripD
     def snapshot() -> tuple[list[int], list[str]]:
         files = _input_files(paths, zones)
         times = [file.stat().st_mtime_ns for file in files if file.exists()]
-        return times, [f"{file} {_file_hash(file)}" for file in files]
+        return times, [f"{file} {file_hash(file)}" for file in files]
 
     before = snapshot()
     _, hashes = before
@@ -103,7 +103,8 @@ def _with_sidecars(path: Path) -> list[Path]:
     return sorted(file for file in found if file.is_file())
 
 
-def _file_hash(file: Path) -> str:
+def file_hash(file: Path) -> str:
+    """A hash of a file's content. Empty if it cannot be read."""
     with suppress(OSError), file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
     return ""  # The reader will say what is wrong with it.
@@ -111,7 +112,7 @@ def _file_hash(file: Path) -> str:
 
 def _checksum(entry: Path) -> str:
     """A hash of an entry's files. An empty file named `<checksum>.sum` records it."""
-    return digest(*(_file_hash(file) for file in sorted(entry.iterdir()) if file.suffix != ".sum"))
+    return digest(*(file_hash(file) for file in sorted(entry.iterdir()) if file.suffix != ".sum"))
 
 
 def _load(entry: Path) -> Any:

@@ -1,12 +1,13 @@
 """A case: one value of each setting, with all that is derived from them and from the data."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 from ...scenarios import TripData
 from ...scenarios.cache import digest
+from ...scenarios.notes import WarningNote
 from ...scenarios.readers.inputs import IdsWithoutPlacesError, TripSource
 from ...scenarios.travel.nodes import read_trips_on_roads
 from ...sim import limits
@@ -19,8 +20,8 @@ from ..settings import what_ifs
 from ..settings.model import SWEEPS, Settings
 from ..settings.policy_names import YARDSTICK, labels
 from . import plugins
-from .city import City, PreparedWindow, build_city
-from .windows import run_on_s
+from .city import City, PreparedWindow, build_city, city_for_service
+from .windows import StartNote, run_on_s
 
 Adapt = Callable[[Settings, TripData, list[str]], Settings]
 """Changes the settings once the data is read, and may add notes."""
@@ -31,7 +32,7 @@ _NO_PART_OF_THE_CITY = {
     *("batch", "chain", "max_pickup", "max_detour", "rebalance", *plugins.BEHAVIOURS),
     *("rematch", "equity", "comply"),
     *("patience", "pickup_patience", "boarding", "extra_boarding"),
-    "derived",
+    *("services", "derived"),
 }
 
 
@@ -46,6 +47,8 @@ class Case:
     varied: tuple[str, ...]
     """The names of the settings in which the experiment's cases differ."""
     fleet_notes: list[str]
+    services: dict[str, "Case"] = field(default_factory=dict)
+    """This case under each service's levers, by the service's name."""
 
     @property
     def label(self) -> str:
@@ -66,8 +69,11 @@ class Case:
             values["drivers"] = (peak,)
         return values
 
-    def run(self, window: PreparedWindow, seed: int, policy: Plugin) -> Run:
-        """The run of one policy, on one of the city's windows, with one seed."""
+    def run(self, window_index: int, seed: int, policy: Plugin) -> Run:
+        """The run of one policy or service, on one of the city's windows, with one seed."""
+        if policy.label in self.services:
+            return self.services[policy.label].run(window_index, seed, policy)
+        window = self.city.windows[window_index]
         world, rules = window.world, self._rules(window, seed)
         limits.check_run(rules.drivers, len(world.requests), world.duration_s / rules.batch_s)
         return Run(self._columns(window, seed, policy), world, rules, policy, self.behaviours)
@@ -89,7 +95,7 @@ class Case:
             # With the start in the seed, the runs of two days share no random numbers.
             "seed": (seed, int(digest(window.day.label), 16)),
         }
-        rules = {field.name: values[field.name.removesuffix("_s")] for field in fields(Rules)}
+        rules = {each.name: values[each.name.removesuffix("_s")] for each in fields(Rules)}
         return Rules(**{name: value for name, value in rules.items() if value is not None})
 
     def _columns(self, window: PreparedWindow, seed: int, policy: Plugin) -> dict[str, Any]:
@@ -113,7 +119,10 @@ class Case:
             "forecast": window.world.forecaster.source,
             "yardstick": policy.yardstick,
         }
-        for name in self.varied:
+        services = (self.settings.services or {}).values()
+        levers = [name for service in services for name in service if name != "policy"]
+        without_column = [name for name in levers if not Settings.declared()[name].column]
+        for name in [*self.varied, *without_column]:
             value = plain.get(name)
             is_scalar = value is not None and not isinstance(value, list)
             columns.setdefault(name, value if is_scalar else what_ifs.shown(value))
@@ -138,6 +147,7 @@ class CaseMaker:
         self._one_size = one_size
         self._data: dict[float | None, TripData] = {}
         self._cities: dict[str, City] = {}
+        self._service_cities: dict[str, City] = {}
         self._behaviours: dict[tuple[str, str], Plugin] = {}
 
     def data(self, settings: Settings) -> TripData:
@@ -154,12 +164,16 @@ class CaseMaker:
     def cases(self, settings: Settings, adapt: Adapt) -> list[Case]:
         """A case for each combination of the varied settings. The reference comes first."""
         what_ifs.refuse_too_many_runs(count_runs(settings, windows=1))
+        what_ifs.refuse_varied_and_fixed(settings)
         first, *others = what_ifs.combinations(settings)
         reference = what_ifs.reference(settings)
         # A bad value is refused before the data is read.
         for combination in [{}, *others]:
             changed = what_ifs.changed(reference, combination, first)
-            self._load_behaviours(self._with_defaults(changed))
+            changed = self._with_defaults(changed)
+            self._load_behaviours(changed)
+            for service in (settings.services or {}).values():
+                self._load_behaviours(what_ifs.with_service(changed, service))
 
         reference = self._with_defaults(reference)
         reference = adapt(reference, self.data(reference), self.notes)
@@ -196,7 +210,23 @@ class CaseMaker:
                 "the most trips under way at once, with 3 minutes for each pickup. --drivers "
                 "changes it."
             ]
-        return Case(settings, city, behaviours, varied, fleet_notes)
+        case = Case(settings, city, behaviours, varied, fleet_notes)
+        services = {name: self._service_case(case, name) for name in settings.services or {}}
+        return replace(case, services=services)
+
+    def _service_case(self, case: Case, name: str) -> Case:
+        """The case with a service's levers, and with the same riders, fleet and travel model."""
+        settings = what_ifs.with_service(case.settings, (case.settings.services or {})[name])
+        city, key = case.city, _city_key(settings)
+        if key != _city_key(case.settings):
+            if key not in self._service_cities:
+                notes: list[str] = []
+                data = self.data(settings)
+                self._service_cities[key] = city_for_service(city, data, settings, notes)
+                self.notes += [_of_service(name, note) for note in notes if note not in self.notes]
+            city = self._service_cities[key]
+        behaviours = self._load_behaviours(settings)
+        return replace(case, settings=settings, city=city, behaviours=behaviours)
 
     def _varied_case(self, settings: Settings, combination: dict[str, Any]) -> Case:
         case = self.case(settings, tuple(combination))
@@ -223,7 +253,7 @@ class CaseMaker:
 def count_runs(settings: Settings, windows: int) -> int:
     """How many runs an experiment has at least. `--seeds auto` may add more."""
     seeds = 1 if settings.seeds == "auto" else len(settings.seeds)
-    return what_ifs.count_cases(settings) * windows * seeds * len(settings.policies)
+    return what_ifs.count_cases(settings) * windows * seeds * len(settings.labels)
 
 
 def without_informative(settings: Settings) -> tuple[Settings, dict[str, Any]]:
@@ -231,6 +261,14 @@ def without_informative(settings: Settings) -> tuple[Settings, dict[str, Any]]:
     is_result = {"drivers": settings.shifts == "demand", "speed": settings.learns}
     values = {name: getattr(settings, name) for name in settings.derived if is_result.get(name)}
     return settings.model_copy(update=dict.fromkeys(values)), values
+
+
+def _of_service(name: str, note: str) -> str:
+    """A note that holds for one service only. It keeps its type."""
+    prefix = f"For the service {name}: "
+    if isinstance(note, WarningNote):
+        return WarningNote(prefix + note.message)
+    return StartNote(prefix + note) if isinstance(note, StartNote) else prefix + note
 
 
 def _default_baseline(settings: Settings) -> str:

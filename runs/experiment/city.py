@@ -1,6 +1,6 @@
 """The part of a case that is built from the trips: its windows, travel model and fleet profile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from ..settings.model import Settings
 from .labels import labelled
 from .shifts import Profile, read_shifts, rides_under_way, scaled, shifts_from, supplied, within
 from .travel import fit_travel
-from .windows import Day, choose_warmup, read_days
+from .windows import Day, StartNote, choose_warmup, read_days
 from .worlds import build_world, sensible_fleet
 
 _CONSTANT_FLEET = ((0.0, 1.0),)
@@ -45,7 +45,9 @@ class PreparedWindow:
         """A note on the fleet over the window."""
         label = self.day.label
         if settings.shifts == "demand" and settings.drivers:
-            return f"{label}: the fleet follows the rides under way, with --drivers at its peak."
+            return StartNote(
+                f"{label}: the fleet follows the rides under way, with --drivers at its peak."
+            )
         sizes = self.fleet_sizes(None, settings.supply)
         if not max(sizes):
             raise SettingsError(
@@ -59,7 +61,7 @@ class PreparedWindow:
             )
             if self.day.trips["requested_at"].min() >= self.day.start:
                 how += ". With no earlier trips, the first quarter of an hour sizes its own fleet"
-        return f"{label}: {min(sizes):,} to {max(sizes):,} drivers are on shift{how}."
+        return StartNote(f"{label}: {min(sizes):,} to {max(sizes):,} drivers are on shift{how}.")
 
 
 class Recorded(NamedTuple):
@@ -78,6 +80,8 @@ class City(NamedTuple):
     windows: list[PreparedWindow]
     recorded: Recorded
     speed_kmh: float | None
+    ride_time_error: float | None
+    """The travel model's median relative error, if there are recorded durations."""
     derived: dict[str, Any]
     """The settings that were derived from the data."""
 
@@ -114,4 +118,19 @@ def build_city(data: TripData, given: Settings, notes: list[str]) -> City:
             profile = rides_under_way(day, fitted.travel)
         world = build_world(day, fitted.travel, settings, notes)
         windows.append(PreparedWindow(day, world, profile))
-    return City(windows, Recorded(days, test_trips, traces or data), fitted.speed_kmh, derived)
+    recorded = Recorded(days, test_trips, traces or data)
+    return City(windows, recorded, fitted.speed_kmh, fitted.error, derived)
+
+
+def city_for_service(city: City, data: TripData, settings: Settings, notes: list[str]) -> City:
+    """The same city with a service's own forecast and seats. Adds to `notes`.
+
+    The travel model, the fleet and what drivers know of the demand stay as they are.
+    """
+    days = labelled(read_days(data, settings, notes), data, settings, notes)
+    windows = []
+    for window, day in zip(city.windows, days, strict=True):
+        own = build_world(day, window.world.travel, settings, notes)
+        world = replace(window.world, requests=own.requests, forecaster=own.forecaster)
+        windows.append(replace(window, world=world))
+    return city._replace(windows=windows)

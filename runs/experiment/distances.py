@@ -1,8 +1,6 @@
 """What an experiment's kilometres are: road lengths, or straight lines times a detour factor."""
 
-import hashlib
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +13,7 @@ from ...scenarios.travel.calibration import thinned, trip_ends
 from ...scenarios.travel.detour import ASSUMED_FACTOR, Detour, distance_columns, estimate_detour
 from ...scenarios.travel.planar import straight_metres
 from ...scenarios.travel.roads import RoadRouter
-from ..execution.disk_cache import cached
+from ..execution.disk_cache import cached, file_hash
 from ..settings.model import Settings
 
 _MAX_RIDES = 20_000
@@ -78,11 +76,6 @@ def _recorded_detour(
     if not columns or any(table.path is None for table in data.tables):
         return estimate()
     # Hashing a file is much faster than parsing it again.
-    files = [_file_hash(path) for path in data.files]
+    files = [file_hash(path) for path in data.files]
     rows = source_rows.to_numpy().tobytes()
     return cached(["detour", *files, *columns, rows, straight_m.tobytes()], estimate)
-
-
-def _file_hash(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -26,14 +26,15 @@ from ..results.folder import SAVED_TRIPS
 from ..results.geography import Geography
 from ..results.groups import source_of
 from ..results.own_metrics import OwnMetric, OwnMetrics, load_metrics
-from ..results.results import VALIDATION_FILE
 from ..results.statistics import look_counts
 from ..settings.files import settings_from
 from ..settings.model import SWEEPS, Settings
 from ..settings.policy_names import OBJECT
+from ..settings.services import service_text, with_services_key
 from ..settings.what_ifs import refuse_too_many_runs, varied_settings
 from . import plugins
 from .cases import Adapt, Case, CaseMaker, without_informative
+from .notes import notes_for_console, notes_on_unused
 
 Trips = TripSource | Sequence[TripSource] | None
 
@@ -53,6 +54,7 @@ class Experiment:
     frames: dict[str, bytes]
     """Trips that were passed as DataFrames, as Parquet by file name, to save with the results."""
     policies: list[Plugin]
+    """The policies and the services. `Case.services` holds the services' levers."""
     metrics: dict[str, OwnMetric]
     """The user's own metrics."""
     geography: Geography
@@ -76,15 +78,12 @@ class Experiment:
         """
         sources = _as_sources(trips)
         frames = [source for source in sources if isinstance(source, pd.DataFrame)]
-        values, objects = plugins.name_objects(given)
+        values, objects = plugins.name_objects(with_services_key(given))
         if sources:
             values["trips"] = [source for source in sources if not isinstance(source, pd.DataFrame)]
         metrics, values["metrics"] = _own_metrics(given.get("metrics"))
         settings, saved_figures = without_informative(settings_from(config, values))
-        policies = [
-            plugins.load(plugins.POLICY, spec, label, objects)
-            for spec, label in zip(settings.policies, settings.labels, strict=True)
-        ]
+        policies = plugins.load_contenders(settings, objects)
         if given.get("metrics") is None:
             metrics = load_metrics(settings.metrics)
 
@@ -96,6 +95,9 @@ class Experiment:
 
         notes = ["The trips are those of the built-in synthetic city."] if synthetic else []
         notes += [*maker.notes, *_notes_on_ignored(saved_figures, settings, cases[0])]
+        notes += notes_on_unused(cases)
+        for label, service in (settings.services or {}).items():
+            notes.append(f"The service {label} is {service_text(service)}.")
         geography = _geography(data, settings, cases[0], notes)
         inputs = {
             "synthetic": synthetic,
@@ -103,11 +105,9 @@ class Experiment:
             "rows": data.rows,
             "trips": data.trips,
             "dropped": dict(data.dropped),
+            "ride_time_error": cases[0].city.ride_time_error,
             **_notes_as_inputs([*data.assumed, *dict.fromkeys(notes)]),
         }
-        if config and (file := Path(config).expanduser().with_name(VALIDATION_FILE)).is_file():
-            headline, _, _ = file.read_text(encoding="utf-8").partition("\n")
-            inputs["validated"] = headline
         saved = {SAVED_TRIPS.format(digest(table)): table for table in map(as_parquet, frames)}
         name = "synthetic" if synthetic else "trips"
         return cls(settings, name, inputs, saved, policies, metrics, geography, cases, maker)
@@ -128,11 +128,11 @@ class Experiment:
         """The runs of these policies and seeds; by default, all policies and the first seeds."""
         policies = policies or self.policies
         seeds = seeds or self.seed_steps[0]
-        windows = [(case, window) for case in self.cases for window in case.city.windows]
+        windows = [(case, index) for case in self.cases for index in range(len(case.city.windows))]
         refuse_too_many_runs(len(windows) * len(seeds) * len(policies))
         return [
-            case.run(window, seed, policy)
-            for (case, window), seed, policy in product(windows, seeds, policies)
+            case.run(index, seed, policy)
+            for (case, index), seed, policy in product(windows, seeds, policies)
         ]
 
     def with_settings(self, **values: Any) -> Self:
@@ -168,7 +168,7 @@ class Experiment:
         inputs, plain = self.inputs, self.settings.plain()
         speed = f" at {plain['speed']:g} km/h" if "speed" in plain else ""
         say(what_was_read(inputs["rows"], inputs["trips"], inputs["dropped"]))
-        for note in inputs["assumed"]:
+        for note in notes_for_console(inputs["assumed"], self.reference):
             say(note)
         say(
             f"Simulating {plain['duration']} of the {plain['world']} world, with a warm-up of "
@@ -186,7 +186,10 @@ def prepare_for_stepping(
     one_start: bool = False,
 ) -> Experiment:
     """An experiment in which the caller decides, so no policy or metric of a user's is loaded."""
-    unused = {"policies": "greedy", "baseline": "greedy", "metrics": []}
+    given = with_services_key(given)
+    if given.get("services"):
+        raise SettingsError(f"{who} takes no services. Give the levers as keywords of their own.")
+    unused = {"policies": "greedy", "services": {}, "baseline": "greedy", "metrics": []}
     experiment = Experiment.prepare(
         trips, config, {**given, **unused, "seeds": given.get("seeds") or 1}
     )

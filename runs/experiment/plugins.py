@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -18,7 +19,8 @@ from ..declarations.errors import SettingsError
 from ..execution.plugin import Plugin
 from ..settings import user_code
 from ..settings.model import BUILT_IN_POLICIES, Settings
-from ..settings.policy_names import OBJECT, YARDSTICK, file_and_rest, split_options
+from ..settings.policy_names import OBJECT, YARDSTICK, file_and_rest, labels, split_options
+from ..settings.services import parse_services
 from ..settings.state import state_hash
 
 Function = Callable[..., Any]
@@ -48,9 +50,24 @@ BEHAVIOURS = {
 """The kinds beside the policy, by the names of their settings."""
 
 
+def load_contenders(settings: Settings, objects: Mapping[str, Function]) -> list[Plugin]:
+    """The policies, and then each service's policy under the service's name."""
+    contenders = [
+        load(POLICY, spec, label, objects)
+        for spec, label in zip(settings.policies, labels(settings.policies), strict=True)
+    ]
+    for name, service in (settings.services or {}).items():
+        policy = load(POLICY, service["policy"], labels((service["policy"],))[0], objects)
+        contenders.append(replace(policy, label=name, identity=digest(name, policy.identity)))
+    return contenders
+
+
 def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> Plugin:
     """Pack what `spec` names. `objects` holds the functions that were handed over from Python."""
     target, option_texts = split_options(spec)
+    if spec.startswith(OBJECT) and spec not in objects:  # `--equity` has added its option.
+        name, option_texts = split_options(spec.removeprefix(OBJECT))
+        target = OBJECT + name
     found = _find(kind, target, objects)
     function = found.function
     _check_callable(function, kind, label)
@@ -127,7 +144,14 @@ def name_objects(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Fu
     elif isinstance(policies, list | tuple):
         policies = [as_spec(policy) for policy in policies]
     behaviours = {name: as_spec(given.get(name)) for name in BEHAVIOURS}
-    return {**given, **behaviours, "policies": as_spec(policies)}, objects
+    values = {**given, **behaviours, "policies": as_spec(policies)}
+    if given.get("services") is not None:
+        with suppress(ValueError):  # Validation names the fault.
+            values["services"] = {
+                name: {key: as_spec(value) for key, value in service.items()}
+                for name, service in parse_services(given["services"]).items()
+            }
+    return values, objects
 
 
 def _check_callable(function: object, kind: Kind, label: str) -> None:

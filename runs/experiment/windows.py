@@ -52,6 +52,10 @@ class Day:
         return format_start(self.start)
 
 
+class StartNote(str):
+    """A routine note on one start. With several starts, the console shows one line for them all."""
+
+
 def format_start(start: pd.Timestamp) -> str:
     """A local time, with seconds only where it has them."""
     return str(start).removesuffix(":00")

@@ -12,11 +12,15 @@ from ...sim.world import World
 from ..declarations.errors import SettingsError
 from ..declarations.values import format_seconds
 from ..settings.model import Settings
-from .windows import MARGIN_S, Day
+from .windows import MARGIN_S, Day, StartNote
 
 # Cars start where riders were dropped off this recently, if there are enough such places.
 _RECENT_S = 1800.0
 _ENOUGH_PLACES = 30
+_FIRST_MINUTE = (
+    "the first minute's pickups, for lack of earlier trips or a warm-up with riders; "
+    "this flatters the first waits"
+)
 
 # A trip also holds its driver for the pickup, and a fleet needs slack to keep pickups short.
 _PICKUP_S = 180.0
@@ -29,10 +33,11 @@ def build_world(day: Day, travel: Travel, settings: Settings, notes: list[str]) 
     recorded = day.between(-day.lead_in_s, day.duration_s + day.run_on_s)
     recorded_pickups = Pickups.of(recorded, day.start, travel)
     start_places, places_name = _start_places(day, recorded_pickups, travel, warmup_s)
-    notes.append(
+    note = (
         f"{day.label}: {len(day.riders):,} requests.{_lead_in_note(day, settings)} "
         f"The fleet starts at {places_name}."
     )
+    notes.append(note if places_name == _FIRST_MINUTE else StartNote(note))
 
     trips = scaled_demand(recorded, settings.demand)
     requests = Requests.of(trips, day.start, travel)
@@ -50,7 +55,7 @@ def build_world(day: Day, travel: Travel, settings: Settings, notes: list[str]) 
         start = day.start - pd.Timedelta(days=days_back)
         history[days_back] = Pickups.of(scaled_demand(earlier, settings.demand), start, travel)
     forecaster, description = _forecaster(history, today, settings.forecast[0], settings.scenarios)
-    notes.append(f"{day.label}: the forecast {description}.")
+    notes.append(StartNote(f"{day.label}: the forecast {description}."))
     # What drivers know of the demand does not depend on the operator's forecast.
     experience = Forecaster("history", tuple(history.values()), today)
     return World(
@@ -112,10 +117,7 @@ def _start_places(
     if len(uncounted):
         return uncounted, f"the {period}'s pickups, for lack of recent drop-offs"
     first_minute = pickups.between(-np.inf, pickups.requested_s[0] + 60)
-    return first_minute, (
-        "the first minute's pickups, for lack of earlier trips or a warm-up with riders; "
-        "this flatters the first waits"
-    )
+    return first_minute, _FIRST_MINUTE
 
 
 def _forecaster(

@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -12,6 +12,7 @@ from ..declarations.errors import SettingsError
 from .files import read_toml
 from .manual import in_order, meaning, shown_default
 from .model import Settings
+from .services import with_services_key
 
 Given = ParamSpec("Given")
 Answer = TypeVar("Answer")
@@ -42,6 +43,11 @@ def takes_settings(function: Callable[Given, Answer]) -> Callable[Given, Answer]
 def _help_entry(name: str) -> str:
     text = f"{name}: {meaning(Settings, name)} [{shown_default(Settings, name) or 'none'}]"
     return textwrap.fill(text, 96, initial_indent="  ", subsequent_indent=" " * 6)
+
+
+def names_no_contender(given: Mapping[str, Any]) -> bool:
+    """Whether neither policies nor services are given, so that a command's own default holds."""
+    return given.get("policies") is None and not with_services_key(given).get("services")
 
 
 def switch_is_on(name: str, given: object, config: Any) -> bool:

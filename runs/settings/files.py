@@ -16,6 +16,7 @@ from ..declarations.values import as_list
 from . import policy_names
 from .model import SWEEPS, Settings, split_question
 from .paths import with_absolute_paths, with_relative_paths
+from .services import parse_services, with_services_key
 
 FORMAT_VERSION = 2
 """Of `experiment.toml` and of everything stored beside it."""
@@ -37,18 +38,22 @@ def settings_from(config: str | Path | None, given: Mapping[str, Any]) -> Settin
     saved.pop("rerun", None)
     if saved.get("vary"):
         saved["vary"] = [each for each in saved["vary"] if split_question(each)[0] not in values]
-    labels = _policy_labels(values.get("policies", saved.get("policies")))
+    if "services" in values and saved.get("policies") == []:
+        del saved["policies"]  # The saved baseline was one of the services that are replaced.
+    labels = _labels(saved | values)
     if "baseline" in saved and saved["baseline"] not in labels:
-        if "policies" in values:
+        if "policies" in values or ("services" in values and "services" in saved):
             del saved["baseline"]
         else:
             saved["baseline"] = _moved_baseline(saved["baseline"], labels)
     return validated(Settings, overridden(saved, values), SettingsError, where=str(path))
 
 
-def _policy_labels(policies: Any) -> list[str]:
+def _labels(values: Mapping[str, Any]) -> list[str]:
+    """The names of the policies and services, before the settings are validated."""
     try:
-        return policy_names.labels(tuple(policy_names.expand(policies)))
+        policies = policy_names.expand(values.get("policies", []))
+        return [*policy_names.labels(tuple(policies)), *parse_services(values.get("services", {}))]
     except ValueError:
         return []  # Validation names the fault.
 
@@ -158,7 +163,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         )
     if version == "1":  # It knew only the textbook world.
         values.setdefault("world", "textbook")
-    return with_absolute_paths(values, path.parent)
+    return with_absolute_paths(with_services_key(values), path.parent)
 
 
 def _refuse_deep_keys(text: str) -> str:

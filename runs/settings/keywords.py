@@ -8,6 +8,9 @@ class Keywords(TypedDict, total=False):
     """Names, name:key=value, or your own function or class as file.py:callable. Built in:
     nearest, greedy, bottleneck, convex, fair, pool, tsrmb, budgeted, tsrbb, tssmb, tsrm,
     descent, hindsight. [greedy,tsrmb,budgeted,fair]"""
+    services: Any
+    """A policy with levers of its own, as in --service "quick=fair --batch 15s --rebalance".
+    Without --policies, services are compared with the baseline alone. [none]"""
     start: Any
     """Local time, such as "2016-02-20 10:00". For more days give several, or a range:
     "2016-02-15..2016-02-19 10:00". [the busiest hour with the most history]"""
@@ -22,7 +25,7 @@ class Keywords(TypedDict, total=False):
     """Ask what if, as in drivers=450,360 or rebalance=off,on. The first value is the reference.
     [none]"""
     baseline: Any
-    """The policy that the others are measured against. [greedy, else the first]"""
+    """The policy or service that the others are measured against. [greedy, else the first]"""
     warmup: Any
     """The window's first part, whose riders are not counted. [15m, at most a quarter of the
     duration]"""

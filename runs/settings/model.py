@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ...scenarios.readers.errors import did_you_mean
+from ...scenarios.readers.errors import did_you_mean, validated
 from ...scenarios.readers.options import ReadOptions, Setting
 from ...sim.limits import MAX_DRIVERS
 from ...sim.patience import Patience
@@ -36,6 +36,7 @@ from ..declarations.values import (
 from ..features.settings import FeatureSettings
 from . import policy_names
 from .policy_names import YARDSTICK
+from .services import Service, parse_services
 
 MAX_RUNS = 100_000
 USUAL_SUPPLY = 2.4
@@ -47,7 +48,7 @@ BUILT_IN_POLICIES = (
     YARDSTICK,
 )
 # These lists may be empty, and their own parsers deal with repeats.
-_FREE_LISTS = ("trips", "vary", "days", "group_by", "keep")
+_FREE_LISTS = ("trips", "services", "vary", "days", "group_by", "keep")
 _POLICIES = (
     "Names, name:key=value, or your own function or class as file.py:callable. "
     f"Built in: {', '.join(BUILT_IN_POLICIES)}."
@@ -76,6 +77,11 @@ class Settings(FeatureSettings, ReadOptions):
         Field(description=_POLICIES),
         _first("LIST", repeats=True, holds="code", kind="lever"),
     ] = ("greedy", "tsrmb", "budgeted", "fair")
+    services: Annotated[
+        dict[str, Service] | None, _first("NAME=POLICY …", repeats=True, flag="service")
+    ] = None
+    """A policy with levers of its own, as in --service "quick=fair --batch 15s --rebalance".
+    Without --policies, services are compared with the baseline alone."""
     start: Annotated[
         Annotated[tuple[str, ...], BeforeValidator(start_list)] | None,
         _first("TIME", "the busiest hour with the most history", repeats=True, rests_on=("trips",)),
@@ -108,7 +114,7 @@ class Settings(FeatureSettings, ReadOptions):
     baseline: Annotated[
         str | None, _window("NAME", "greedy, else the first", rests_on=("policies",))
     ] = None
-    """The policy that the others are measured against."""
+    """The policy or service that the others are measured against."""
     warmup: Annotated[
         Seconds | None,
         _window("TIME", "15m, at most a quarter of the duration", rests_on=("trips", "duration")),
@@ -284,13 +290,29 @@ class Settings(FeatureSettings, ReadOptions):
                 raise
             raise ValueError(f"give one value, or compare several with --vary {name}=A,B") from None
         if takes_list and isinstance(parsed, tuple):
-            is_empty = not parsed and name != "metrics"
+            is_empty = not parsed and name not in ("metrics", "policies")
             # A repeated run would count twice in the intervals.
             if is_empty or len(parsed) != len(set(parsed)):
                 raise ValueError("give at least one value, and none twice")
         if setting.holds == "code" and parsed:
             return policy_names.anchored(parsed, Path.cwd())
         return parsed
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_checked_services(cls, values: Any) -> Any:
+        """Without a list of policies, services stand beside the baseline alone."""
+        if not isinstance(values, dict) or values.get("services") is None:
+            return values
+        given = parse_services(values["services"])
+        services = {name: _checked_service(name, service) for name, service in given.items()}
+        values = values | {"services": services or None}
+        if services and "policies" not in values:
+            baseline = str(values.get("baseline") or "greedy")
+            values["policies"] = [] if baseline in services else [baseline]
+            if values["policies"] and values.get("baseline"):
+                values["baseline"] = policy_names.labels((baseline,))[0]
+        return values
 
     @field_validator("travel")
     @classmethod
@@ -335,19 +357,29 @@ class Settings(FeatureSettings, ReadOptions):
         return sizes
 
     @model_validator(mode="after")
+    def _distinct_names_and_a_baseline(self) -> Self:
+        if not self.labels:
+            raise ValueError("The list of policies is empty: give at least one value.")
+        taken = {YARDSTICK, *map(str.lower, policy_names.labels(self.policies))}
+        for name in self.services or {}:
+            if name.lower() in taken:
+                raise ValueError(f"The service {name} has the name of a policy. Rename it.")
+        if self.baseline not in (None, *self.labels):
+            raise ValueError(
+                f"The baseline '{self.baseline}' is not among the policies. "
+                f"Choose one of: {', '.join(self.labels)}."
+            )
+        if str(self.baseline).lower() == YARDSTICK and len(self.labels) > 1:
+            raise ValueError(f"{YARDSTICK} is a yardstick. Choose another --baseline.")
+        return self
+
+    @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.warmup is not None and self.warmup >= self.duration:
             raise ValueError(
                 f"The warm-up of {format_seconds(self.warmup)} fills the whole window of "
                 f"{format_seconds(self.duration)}. Shorten --warmup or lengthen --duration."
             )
-        if self.baseline not in (None, *self.labels):
-            raise ValueError(
-                f"The baseline '{self.baseline}' is not among the policies. "
-                f"Choose one of: {', '.join(self.labels)}."
-            )
-        if str(self.baseline).lower() == YARDSTICK and len(self.policies) > 1:
-            raise ValueError(f"{YARDSTICK} is a yardstick. Choose another --baseline.")
         given = {name for name, value in self if value is not None} - {*self.derived}
         if "supply" in given and ("drivers" in given or self.shifts not in (None, "demand")):
             other = "--drivers" if "drivers" in given else "a file of --shifts"
@@ -387,8 +419,8 @@ class Settings(FeatureSettings, ReadOptions):
 
     @property
     def labels(self) -> list[str]:
-        """The policies' names in outputs."""
-        return policy_names.labels(self.policies)
+        """The names in outputs: those of the policies, then those of the services."""
+        return [*policy_names.labels(self.policies), *(self.services or {})]
 
     def completed(self, values: dict[str, Any]) -> Self:
         """With these values in place of those not given, noted as derived."""
@@ -404,8 +436,8 @@ SWEEPS = tuple(name for name, setting in Settings.declared().items() if setting.
 """The settings whose values are compared one by one. Starts and seeds are replications."""
 
 _CANNOT_VARY = (
-    "trips", "policies", "baseline", "start", "days", "seeds", "max_seeds", "target", "vary",
-    "group_by", "zone_table", "keep", "metrics", "quiet",
+    "trips", "policies", "services", "baseline", "start", "days", "seeds", "max_seeds", "target",
+    "vary", "group_by", "zone_table", "keep", "metrics", "quiet",
     *(name for name in ReadOptions.model_fields if name != "sample"),
 )  # fmt: skip
 
@@ -427,16 +459,67 @@ def kind_of(name: str, value: object = None) -> Literal["lever", "resource", "as
     return Settings.declared()[name].kind
 
 
+VARIABLE = tuple(name for name in Settings.declared() if name not in _CANNOT_VARY)
+"""The settings that `--vary` takes: the levers, the resources and the assumptions."""
+
+
+def _checked_service(name: str, service: Service) -> Service:
+    """A service with each value in the spelling that is saved."""
+    levers = {key: value for key, value in service.items() if key != "policy"}
+    for key, value in levers.items():
+        _require_lever(name, key, value)
+    # "none" takes back a lever that is given for all, such as a pickup radius.
+    left_out = [
+        key
+        for key, value in levers.items()
+        if Settings.model_fields[key].default is None and str(value).lower() == "none"
+    ]
+    values = {key: value for key, value in levers.items() if key not in left_out}
+    where = f"The service {name}"
+    parsed = validated(Settings, {"policies": [service["policy"]], **values}, ValueError, where)
+    if len(parsed.policies) != 1:
+        raise ValueError(f"{where} needs exactly one policy. Give a --service for each.")
+    if policy_names.split_options(parsed.policies[0])[0].lower() == YARDSTICK:
+        raise ValueError(f"{where}: {YARDSTICK} is only a yardstick. Give it to --policies.")
+    if parsed.rebalance is False and (parsed.rebalancer or parsed.equity is not None):
+        raise ValueError(f"{where} turns rebalancing both on and off. Remove --no-rebalance.")
+
+    checked: Service = {"policy": parsed.policies[0]}
+    plain = parsed.plain() | dict.fromkeys(left_out, "none")
+    for key in levers:
+        if key in SWEEPS and len(plain[key]) > 1:
+            raise ValueError(f"{where} takes one value of {key}. Give a --service for each.")
+        checked[key] = plain[key][0] if key in SWEEPS else plain[key]
+    return checked
+
+
+def _require_lever(service: str, name: str, value: object) -> None:
+    """Services are ranked against each other, so none may have more cars or an easier world."""
+    flag = name.replace("_", "-")
+    if name in VARIABLE and kind_of(name, value) != "lever":
+        what = "the oracle forecast" if name == "forecast" else f"--{flag}"
+        kind = "a resource" if kind_of(name, value) == "resource" else "an assumption"
+        raise ValueError(
+            f"The service {service} sets {what}, which is {kind} and must be the same for all "
+            f"services. Compare its values with --vary {flag}=A,B."
+        )
+    if name not in LEVERS:
+        flags = [lever.replace("_", "-") for lever in LEVERS]
+        raise ValueError(
+            f"The service {service} sets --{flag}, which is no lever.{did_you_mean(flag, flags)} "
+            f"The levers are {', '.join(flags)}."
+        )
+
+
 def split_question(text: str) -> tuple[str, list[str]]:
     """A value of `--vary` as the setting's name and its values."""
     name, _, values = text.partition("=")
     name = name.strip().lstrip("-").lower().replace("-", "_")
-    known = [each for each in Settings.declared() if each not in _CANNOT_VARY]
-    if name not in known:
+    if name not in VARIABLE:
         if name in ("policies", "start", "seeds"):
             cure = f" Give its values to --{name} itself."
         else:
-            cure = did_you_mean(name, known) or f" Choose from {', '.join(known)}."
+            cure = did_you_mean(name, VARIABLE) or f" Choose from {', '.join(VARIABLE)}."
         raise SettingsError(f"--vary cannot vary '{name}'.{cure}")
     listed = as_list(values)
     if len(listed) < 2:

@@ -15,6 +15,7 @@ from ...scenarios.readers.options import Setting
 from ..declarations.errors import SettingsError
 from . import policy_names
 from .model import Settings, split_question
+from .services import Service, parse_services
 
 ORIGIN_FILE = ".hailsim.origin"
 """Lies beside saved settings, and holds the path of the folder in which they were saved."""
@@ -86,11 +87,21 @@ def _convert_all(
     for name, setting in Settings.declared().items():
         if name in values and setting.holds:
             converted[name] = _convert_value(values[name], setting, convert)
+    with suppress(KeyError, ValueError):
+        services = parse_services(values["services"])
+        converted["services"] = {
+            name: _convert_service(service, convert) for name, service in services.items()
+        }
     vary = values.get("vary")
     if isinstance(vary, str | list):
         texts = [vary] if isinstance(vary, str) else vary
         converted["vary"] = [_convert_varied(text, convert_varied or convert) for text in texts]
     return converted
+
+
+def _convert_service(service: Service, convert: Convert) -> Service:
+    policy = _convert_value(service["policy"], Settings.declared()["policies"], convert)
+    return _convert_all(service, convert) | {"policy": policy}
 
 
 def _with_code_lists(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ...scenarios.readers.errors import validated
 from ..declarations.errors import SettingsError
 from .files import overridden, varied_value
 from .model import MAX_RUNS, SWEEPS, Settings, split_question
+from .services import Service, fixed_levers
 
 
 def varied_settings(settings: Settings) -> dict[str, list[Any]]:
@@ -49,6 +50,27 @@ def changed(settings: Settings, case: dict[str, Any], first: dict[str, Any]) -> 
     # What is varied counts as given, also where the reference's value stays.
     saved["derived"] = [name for name in saved["derived"] if name not in case]
     return validated(Settings, overridden(saved, new), SettingsError)
+
+
+def with_service(settings: Settings, service: Service) -> Settings:
+    """A case's settings with a service's levers. Nothing is derived anew."""
+    levers = fixed_levers(service)
+    given = {name: value for name, value in levers.items() if value is not None}
+    parsed = validated(Settings, given, SettingsError)
+    return settings.model_copy(update={name: getattr(parsed, name) for name in levers})
+
+
+def refuse_varied_and_fixed(settings: Settings) -> None:
+    """A service that fixes a varied lever would stand in the ranking once for each value."""
+    varied = varied_settings(settings)
+    for name, service in (settings.services or {}).items():
+        for lever in fixed_levers(service):
+            if lever in varied:
+                raise SettingsError(
+                    f"--{lever.replace('_', '-')} is varied, but the service {name} fixes it, so "
+                    "the same service would be counted more than once. Give a --service for each "
+                    "value instead, or leave this lever to --vary."
+                )
 
 
 def refuse_duplicates(labels: list[str]) -> None:

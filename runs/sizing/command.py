@@ -14,7 +14,7 @@ from ..experiment.output import open_folder, save_settings
 from ..results.folder import write_atomically
 from ..results.own_metrics import measure
 from ..results.results import SETTINGS_FILE, csv_text
-from ..settings.commands import switch_is_on, takes_settings
+from ..settings.commands import names_no_contender, switch_is_on, takes_settings
 from ..settings.files import read_toml, settings_from
 from ..settings.keywords import Keywords
 from .answer import Sizing
@@ -51,7 +51,7 @@ def size(
     text = str(saved.get("target", DEFAULT_TARGET) if target is None else target)
     needs = settings_from(None, {"needs": given.get("needs")}).needs
     goal = parse_target(text, dict(needs))
-    if config is None and settings.get("policies") is None:
+    if config is None and names_no_contender(settings):
         settings["policies"] = ["greedy", "fair"]
     if goal.need and not given.get("vehicles"):
         settings["vehicles"] = {goal.need: _FIRST_EQUIPPED_SHARE}

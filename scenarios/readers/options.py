@@ -48,6 +48,8 @@ class Setting:
     real: Any = None
     textbook: Any = None
     """Its default in each world, as a user would type it."""
+    flag: str = ""
+    """Its flag without the dashes, where that is not its name."""
     kind: Literal["lever", "resource", "assumption"] = "assumption"
     """The operator chooses a lever and pays for a resource. All else describes the world."""
 

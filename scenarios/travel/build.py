@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from ..notes import WarningNote
@@ -39,6 +40,8 @@ class FittedTravel:
     notes: list[str]
     noise: float | None
     """The sigma of the logarithm of recorded over modelled time. None with too few durations."""
+    error: float | None = None
+    """The median relative error of its times. None with no recorded durations."""
 
 
 def build_travel(
@@ -109,7 +112,14 @@ def build_travel(
         notes.append(_error_note(checked, checked_on, travel))
     elif len(fitted):
         notes.append(_error_note(fitted, "trips", travel))
-    return FittedTravel(travel, speed_kmh, notes, _noise(fitted.typical()))
+    error = _median_error(checked if len(checked) else fitted)
+    return FittedTravel(travel, speed_kmh, notes, _noise(fitted.typical()), error)
+
+
+def _median_error(timed: TimedTrips) -> float | None:
+    if not len(timed):
+        return None
+    return float(np.median(np.abs(timed.model_s - timed.recorded_s) / timed.recorded_s))
 
 
 def _learned(travel: Travel, timed: TimedTrips, *, in_zones: bool, notes: list[str]) -> Travel:
