@@ -1,50 +1,30 @@
-"""Who waits: riders in groups, and the gap between the worst and the best served."""
+"""Riders in groups, as `--group-by` names them, and the tables of those groups."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...scenarios.readers.cleaning import km_between
 from ...scenarios.readers.errors import did_you_mean
-from ...scenarios.readers.plane import Floats
 from ...sim.log import RIDER_COLUMNS
 from ..declarations.errors import SettingsError
 from ..features.catalogue import GROUPINGS
+from .gaps import GAP_COLUMNS, WHAT_IF_COLUMNS, find_gap, gap_rows
 from .geography import Geography
-from .places import WELL_SAMPLED, wait_figures
-from .statistics import FEWEST_UNITS, t_interval, unit_is_the_day
+from .places import wait_figures
+from .statistics import unit_is_the_day
 
 UNKNOWN = "unknown"
 GROUP_COLUMNS = ["run", "by", "group", "riders", "wait_mean_s", "wait_p95_s", "unserved_share"]
-GAP_COLUMNS = [
-    "by", "case", "policy", "worst", "best", "gap_s", "low", "high", "clear",
-    "change_s", "change_low", "change_high", "change_clear", "beyond_chance",
-]  # fmt: skip
 _ZONE_NAMES = ("zone", "origin_zone")
 _ENDS = ["origin_lat", "origin_lon", "destination_lat", "destination_lon"]
 _FIFTHS = np.linspace(0, 1, 6)
 
 _Values = Callable[[pd.DataFrame], "pd.Series[Any]"]
-
-
-class _Gap(NamedTuple):
-    """Between the worst and the best served group, under one policy."""
-
-    worst: str
-    best: str
-    by_unit: "pd.Series[float]"
-    chance_s: float
-    """The largest gap that groups of randomly chosen riders would show."""
-    half_width_s: float
-    """Of the gap's interval: `chance_s`, or the spread between runs if that is wider."""
-
-    @property
-    def clear(self) -> bool:
-        return bool(self.by_unit.mean() > self.half_width_s)
 
 
 def is_by_zone(name: str) -> bool:
@@ -150,25 +130,13 @@ class Groups:
         kept = [name for name in everyone.columns.drop("asked_at") if name not in RIDER_COLUMNS]
         sources = {name: source_of(name, geography, kept) for name in self.names}
         samples = {name: source(everyone) for name, source in sources.items()}
-        # Zones differ for many reasons. To test fifths of a zone's figure, such as its income,
-        # whole zones are shuffled and not riders, or any figure would seem to matter.
-        self._shuffles_zones = [
-            isinstance(source, _OfZone) and _is_continuous(samples[name])
-            for name, source in sources.items()
-        ]
         for run in summary.itertuples():
             riders = counted(run)
-            waited_s = riders["wait_s"].fillna(riders["cancelled_s"] - riders["requested_s"])
-            groups: dict[Any, Any] = {
-                n: _in_groups(sources[name](riders), samples[name]).astype("category")
-                for n, name in enumerate(sources)
+            columns: dict[Any, Any] = {
+                position: _in_groups(source(riders), samples[name]).astype("category")
+                for position, (name, source) in enumerate(sources.items())
             }
-            groups["zone"] = 0
-            if any(self._shuffles_zones):
-                groups["zone"] = riders["origin_zone"].astype("category")
-            self._riders[str(run.run)] = pd.DataFrame(
-                {"wait_s": riders["wait_s"], "waited_s": waited_s, **groups}
-            )
+            self._riders[str(run.run)] = pd.DataFrame(columns | _outcomes(riders))
 
     def table(self) -> pd.DataFrame:
         """A row for each run, grouping and group."""
@@ -185,118 +153,53 @@ class Groups:
             return pd.DataFrame(columns=columns)
         return pd.concat(tables).join(runs, on="run")[columns].reset_index(drop=True)
 
-    def gaps(self, baseline: str) -> pd.DataFrame:
-        """For each grouping, case and policy: its gap, and how that differs from the baseline's."""
-        family = max(len(self.names) * len(self._summary.groupby(["case", "policy"])), 1)
-        rows = []
-        for grouping, name in enumerate(self.names):
-            for case, runs in self._summary.groupby("case", sort=False):
-                gaps = {
-                    policy: self._gap(own_runs, grouping, family)
-                    for policy, own_runs in runs.groupby("policy", sort=False)
-                }
-                rows += [
-                    {"by": name, "case": case, "policy": policy}
-                    | _gap_cells(gap, gaps.get(baseline), family)
-                    for policy, gap in gaps.items()
-                    if gap is not None
-                ]
-        return pd.DataFrame(rows, columns=GAP_COLUMNS)
+    def gaps(self, baseline: str, reference: str = "") -> pd.DataFrame:
+        """For each grouping, case and policy: its gap, and how that differs from two others.
 
-    def _gap(self, runs: pd.DataFrame, grouping: int, family: int) -> _Gap | None:
-        """The gap in one policy's runs. None unless two groups have enough riders.
-
-        A rider who gave up counts with the time waited until then.
+        They are the baseline's in the same case, and the same policy's in the `reference` case,
+        which is the first unless it is named.
         """
-        tables = (self._riders[run][[grouping, "zone", "waited_s"]] for run in runs["run"])
-        keys = pd.MultiIndex.from_frame(runs[["start", "seed"]])
-        riders = pd.concat(tables, keys=keys, names=["start", "seed", "rider"]).rename(
-            columns={grouping: "group"}
-        )
-        riders = riders.astype({"group": str}).query("group != @UNKNOWN")
-        # Seeds repeat the same riders, and so add nothing to a group's sample.
-        once = riders.groupby(["start", "rider"]).agg(
-            {"group": "first", "zone": "first", "waited_s": "mean"}
-        )
-        once = once[once.groupby("group")["group"].transform("size") >= WELL_SAMPLED]
-        codes, groups = pd.factorize(once["group"])
-        if len(groups) < 2:
-            return None
-        blocks = (
-            pd.factorize(once["zone"])[0]
-            if self._shuffles_zones[grouping]
-            else np.arange(len(once))
-        )
-        worst, best, chance_s = _extremes(codes, blocks, once["waited_s"].to_numpy(), family)
+        if not self.names:
+            return pd.DataFrame(columns=GAP_COLUMNS)
+        cases = list(self._summary["case"].unique())
+        contenders = {
+            (str(case), str(policy)): runs
+            for case, of_case in self._summary.groupby("case", sort=False)
+            for policy, runs in of_case.groupby("policy", sort=False)
+        }
+        family = len(self.names) * len(contenders)
         units = ["start"] if unit_is_the_day(self._summary) else ["start", "seed"]
-        means = riders.pivot_table("waited_s", units, "group")
-        by_unit = means[groups[worst]] - means[groups[best]]
-        mean, _, high = t_interval(by_unit, family=family)
-        half_width_s = float(np.fmax(chance_s, high - mean))
-        return _Gap(groups[worst], groups[best], by_unit, chance_s, half_width_s)
+        rows = []
+        for position, name in enumerate(self.names):
+            gaps = {}
+            for key, runs in contenders.items():
+                gap = find_gap(self._known_riders(runs, position), units, family)
+                if gap is not None:
+                    gaps[key] = gap
+            for row in gap_rows(gaps, baseline, reference or cases[0], family):
+                rows.append({"by": name} | row)
+        columns = GAP_COLUMNS + WHAT_IF_COLUMNS if len(cases) > 1 else GAP_COLUMNS
+        return pd.DataFrame(rows, columns=columns)
+
+    def _known_riders(self, runs: pd.DataFrame, position: int) -> pd.DataFrame:
+        """The riders of some runs who have a group in the grouping at that position."""
+        columns = [position, "zone", "clock_s", "waited_s", "unserved"]
+        tables = [self._riders[run][columns] for run in runs["run"]]
+        keys = pd.MultiIndex.from_frame(runs[["start", "seed"]])
+        riders = pd.concat(tables, keys=keys, names=["start", "seed", "rider"]).reset_index()
+        riders = riders.rename(columns={position: "group"}).astype(
+            {"group": str, "unserved": float}
+        )
+        return riders[riders["group"] != UNKNOWN]
 
 
-def _gap_cells(gap: _Gap, baseline: _Gap | None, family: int) -> dict[str, Any]:
-    size_s = gap.by_unit.mean()
-    changes = gap.by_unit - (baseline.by_unit if baseline else np.nan)
-    change = t_interval(changes, family=family)
-    either_is_clear = gap.clear or (baseline is not None and baseline.clear)
-    excludes_zero = change.low > 0 or change.high < 0
+def _outcomes(riders: pd.DataFrame) -> dict[str, "pd.Series[Any]"]:
+    """Where and when each rider asked, and how it went. `waited_s` ends at giving up."""
+    zones = riders.get("origin_zone", pd.Series("", riders.index))
     return {
-        "worst": gap.worst,
-        "best": gap.best,
-        "gap_s": size_s,
-        "low": size_s - gap.half_width_s,
-        "high": size_s + gap.half_width_s,
-        "clear": gap.clear,
-        "change_s": change.mean,
-        "change_low": change.low,
-        "change_high": change.high,
-        "change_clear": either_is_clear and changes.count() >= FEWEST_UNITS and excludes_zero,
-        "beyond_chance": size_s > gap.chance_s,
+        "zone": zones.mask(zones == "").astype("category"),
+        "clock_s": (riders["asked_at"] - pd.Timestamp(0)).dt.total_seconds(),
+        "wait_s": riders["wait_s"],
+        "waited_s": riders["wait_s"].fillna(riders["cancelled_s"] - riders["requested_s"]),
+        "unserved": riders["wait_s"].isna(),
     }
-
-
-def _extremes(
-    codes: np.ndarray, blocks: np.ndarray, waits: Floats, family: int
-) -> tuple[int, int, float]:
-    """The groups with the longest and shortest mean, and the gap that chance may put between them.
-
-    Among many groups, some lie far apart by chance alone. A permutation test shows how far: it
-    shuffles the `blocks` of riders into groups of the same sizes. `codes` are the real groups.
-    """
-    rng = np.random.default_rng(0)
-    sizes = np.bincount(codes)
-    block_sizes, block_waits = np.bincount(blocks), np.bincount(blocks, waits)
-
-    def shuffled_statistic() -> float:
-        order = rng.permutation(len(block_sizes))
-        riders = block_sizes[order]
-        # Each block joins the group in which its middle rider falls.
-        groups = sizes.cumsum().searchsorted(riders.cumsum() - riders / 2)
-        spread = _spread(np.bincount(groups, riders), np.bincount(groups, block_waits[order]))
-        return spread.gap_s / spread.scale
-
-    count = int(np.clip(40 * family, 200, 600))
-    by_chance = np.sort([shuffled_statistic() for _ in range(count - 1)])
-    critical = by_chance[-max(int(0.05 * count / family), 1)]
-    observed = _spread(sizes, np.bincount(codes, waits))
-    return observed.worst, observed.best, float(observed.scale * critical)
-
-
-class _Spread(NamedTuple):
-    worst: int
-    best: int
-    gap_s: float
-    scale: float
-    """The gap's standard error, in standard deviations of one wait. Small groups vary more."""
-
-
-def _spread(riders: np.ndarray, total_waits: np.ndarray) -> _Spread:
-    """Between the groups with the longest and the shortest mean wait."""
-    occupied = riders > 0
-    riders = riders[occupied]
-    means = total_waits[occupied] / riders
-    worst, best = int(means.argmax()), int(means.argmin())
-    scale = float(np.sqrt(1 / riders[worst] + 1 / riders[best]))
-    return _Spread(worst, best, means[worst] - means[best], scale)

@@ -10,6 +10,7 @@ from ..declarations.note import MetricNames
 from ..features.catalogue import GROUPINGS
 from ..settings.policy_names import marked
 from ..wording.phrases import minutes
+from .gaps import BY_UNSERVED, BY_WAIT, change_columns
 from .geography import Geography
 from .groups import is_by_zone
 from .statistics import MEAN
@@ -34,9 +35,11 @@ def pooled(groups: pd.DataFrame) -> pd.DataFrame:
 
 
 class Evidence(Enum):
-    """How sure it is that some group waits longer than another."""
+    """How sure it is that some group is served worse than another."""
 
     TOO_FEW_RIDERS = auto()
+    TOO_FEW_UNITS = auto()
+    """Too few zones or blocks of time to learn what chance would do."""
     WITHIN_CHANCE = auto()
     TOO_FEW_RUNS = auto()
     CLEAR = auto()
@@ -51,13 +54,22 @@ class GroupWaits(NamedTuple):
     unserved_share: float
 
 
+class GapChange(NamedTuple):
+    """How a gap differs from another policy's, or from the reference case's."""
+
+    figure: str
+    """`BY_WAIT` or `BY_UNSERVED`."""
+    size: float | None
+    """In seconds or as a share. None unless the change is clear."""
+
+
 class OtherPolicy(NamedTuple):
     """What another policy does for the group that is served worst."""
 
     policy: str
     waits: GroupWaits
-    gap_change_s: float | None
-    """From the baseline's gap. None unless the change is clear."""
+    change: GapChange
+    """From the baseline's gap."""
     now_worst: str | None
     """The group that this policy clearly serves worst, if that is another."""
 
@@ -70,9 +82,27 @@ class WorstGroup:
     is_baseline: bool
     worst: GroupWaits
     best: GroupWaits
-    low_s: float
-    high_s: float
+    judged_by: str
+    low: float
+    high: float
+    """The gap's bounds, in seconds or as a share, as `judged_by` says."""
     others: tuple[OtherPolicy, ...]
+
+
+class CaseChange(NamedTuple):
+    """What a case does to one policy's gap."""
+
+    policy: str
+    reference: str
+    change: GapChange
+
+
+_WITHOUT_A_GAP = {
+    Evidence.TOO_FEW_RIDERS: "fewer than two groups have riders enough to compare.",
+    Evidence.TOO_FEW_UNITS: "the groups hold too few zones or too little time to tell a gap "
+    "from chance.",
+    Evidence.WITHIN_CHANCE: "no group is served worse than chance would explain.",
+}
 
 
 @dataclass(frozen=True)
@@ -83,14 +113,19 @@ class GroupFinding:
     case: str
     evidence: Evidence
     gap: WorstGroup | None = None
+    case_changes: tuple[CaseChange, ...] = ()
 
     def sentence(self, name: MetricNames) -> str:
         if self.gap:
             text = _describe_gap(self.gap, name, clear=self.evidence is Evidence.CLEAR)
-        elif self.evidence is Evidence.TOO_FEW_RIDERS:
-            text = "fewer than two groups have riders enough to compare."
         else:
-            text = "no group waits longer than chance would explain."
+            text = _WITHOUT_A_GAP[self.evidence]
+        if self.case_changes:
+            changes = "; ".join(
+                f"under {marked(policy)} {_describe_change(change)}"
+                for policy, _, change in self.case_changes
+            )
+            text += f" Compared with {self.case_changes[0].reference}, {changes}."
         return f"By {self.by}, with {self.case}: {text}" if self.case else f"By {self.by}: {text}"
 
 
@@ -100,18 +135,26 @@ def group_findings(
     """A finding for each grouping and case, from the tables of `Groups`."""
     findings = []
     for (by, case), rows in pooled(groups).groupby(["by", "case"], sort=False):
-        own_gaps = gaps[(gaps["by"] == by) & (gaps["case"] == case)].set_index("policy")
+        of_grouping = gaps[gaps["by"] == by]
+        own_gaps = of_grouping[of_grouping["case"] == case].set_index("policy")
+        evidence = _evidence(own_gaps, baseline)
         gap = None
-        if baseline not in own_gaps.index:
-            evidence = Evidence.TOO_FEW_RIDERS
-        elif not own_gaps["beyond_chance"].any():
-            evidence = Evidence.WITHIN_CHANCE
-        else:
-            evidence = Evidence.CLEAR if own_gaps["clear"].any() else Evidence.TOO_FEW_RUNS
+        if evidence not in _WITHOUT_A_GAP:
             names = _group_names(str(by), list(rows.index.unique("group")), geography)
             gap = _worst_group(rows.droplevel(["by", "case"]), own_gaps, baseline, names)
-        findings.append(GroupFinding(str(by), str(case), evidence, gap))
+        changes = _case_changes(of_grouping, str(case))
+        findings.append(GroupFinding(str(by), str(case), evidence, gap, changes))
     return findings
+
+
+def _evidence(gaps: pd.DataFrame, baseline: str) -> Evidence:
+    if baseline not in gaps.index:
+        return Evidence.TOO_FEW_RIDERS
+    if gaps["clear"].any():
+        return Evidence.CLEAR
+    if gaps["beyond_chance"].any():
+        return Evidence.TOO_FEW_RUNS
+    return Evidence.TOO_FEW_UNITS if gaps["low"].isna().all() else Evidence.WITHIN_CHANCE
 
 
 def _group_names(by: str, groups: list[str], geography: Geography) -> dict[str, str]:
@@ -135,34 +178,84 @@ def _worst_group(
         OtherPolicy(
             str(other),
             waits(other, gap["worst"]),
-            row["change_s"] if row["change_clear"] else None,
+            _gap_change(row, gap, between_cases=False),
             names[row["worst"]] if row["clear"] and row["worst"] != gap["worst"] else None,
         )
         for other, row in gaps.drop(policy).iterrows()
     )
+    bounds = ["low", "high"] if gap["judged_by"] == BY_WAIT else ["unserved_low", "unserved_high"]
+    low, high = gap[bounds]
     worst, best = waits(policy, gap["worst"]), waits(policy, gap["best"])
-    return WorstGroup(policy, policy == baseline, worst, best, gap["low"], gap["high"], others)
+    return WorstGroup(policy, policy == baseline, worst, best, gap["judged_by"], low, high, others)
+
+
+def _case_changes(gaps: pd.DataFrame, case: str) -> tuple[CaseChange, ...]:
+    """For each policy that has a clear gap in this case or in the reference case."""
+    if "reference" not in gaps:
+        return ()
+    rows = {(row["case"], row["policy"]): row for _, row in gaps.iterrows()}
+    changes = []
+    for (own_case, policy), row in rows.items():
+        before = rows.get((row["reference"], policy))
+        if own_case != case or before is None or before is row:
+            continue
+        if row["clear"] or before["clear"]:
+            change = _gap_change(row, before, between_cases=True)
+            changes.append(CaseChange(policy, row["reference"], change))
+    return tuple(changes)
+
+
+def _gap_change(
+    row: "pd.Series[Any]", before: "pd.Series[Any]", *, between_cases: bool
+) -> GapChange:
+    # Leaving a group without cars can narrow the gap in waits, so the unserved come first.
+    figure = BY_UNSERVED if BY_UNSERVED in (row["judged_by"], before["judged_by"]) else BY_WAIT
+    size, _, _, clear = row[change_columns(figure, between_cases=between_cases)]
+    return GapChange(figure, size if clear else None)
 
 
 def _describe_gap(gap: WorstGroup, name: MetricNames, *, clear: bool) -> str:
-    both = (
-        f"Under {marked(gap.policy)} its {name(MEAN)} is {_describe_waits(gap.worst)}, against "
-        f"{_describe_waits(gap.best)} for {gap.best.group}"
-    )
-    if not clear:
-        return (
-            f"{gap.worst.group} may be served worst. {both}, but the runs are too few to be sure."
+    worst, best = gap.worst, gap.best
+    if gap.judged_by == BY_UNSERVED:
+        reason = ", as more of its riders get no car"
+        both = (
+            f"Under {marked(gap.policy)} {worst.unserved_share:.1%} of them go unserved, against "
+            f"{best.unserved_share:.1%} for {best.group}"
         )
-    # A clear gap is above zero, however it rounds.
-    size = f"{minutes(max(gap.low_s, 1))} to {minutes(gap.high_s)}"
+    else:
+        reason = ""
+        both = (
+            f"Under {marked(gap.policy)} its {name(MEAN)} is {_describe_waits(worst)}, against "
+            f"{_describe_waits(best)} for {best.group}"
+        )
+    if not clear:
+        doubt = "but the runs are too few to be sure"
+        return f"{worst.group} may be served worst{reason}. {both}, {doubt}."
+
+    sentences = [f"{worst.group} is served worst{reason}. {both}: a gap of {_describe_size(gap)}."]
+    if gap.judged_by == BY_UNSERVED and worst.unserved_share < 1:
+        sentences.append(
+            f"Of those who get a car, the {name(MEAN)} is {minutes(worst.wait_mean_s)}, against "
+            f"{minutes(best.wait_mean_s)}."
+        )
+    for other in gap.others:
+        text = f"Under {marked(other.policy)} it is {_describe_waits(other.waits)}"
+        if gap.is_baseline:
+            text += f", and {_describe_change(other.change)}"
+            if other.now_worst:
+                text += f", with {other.now_worst} now worst"
+        sentences.append(f"{text}.")
+    return " ".join(sentences)
+
+
+def _describe_size(gap: WorstGroup) -> str:
+    """The interval of a clear gap, which is above zero however it rounds."""
+    if gap.judged_by == BY_UNSERVED:
+        return f"{100 * max(gap.low, 0.001):.1f} to {_points(min(gap.high, 1))}"
+    size = f"{minutes(max(gap.low, 1))} to {minutes(gap.high)}"
     if gap.worst.unserved_share or gap.best.unserved_share:
         size += ", counting those who gave up"
-    sentences = [f"{gap.worst.group} is served worst. {both}: a gap of {size}."]
-    for other in gap.others:
-        change = f", and the gap {_describe_change(other)}" if gap.is_baseline else ""
-        waits = _describe_waits(other.waits)
-        sentences.append(f"Under {marked(other.policy)} it is {waits}{change}.")
-    return " ".join(sentences)
+    return size
 
 
 def _describe_waits(waits: GroupWaits) -> str:
@@ -173,10 +266,14 @@ def _describe_waits(waits: GroupWaits) -> str:
     return minutes(waits.wait_mean_s)
 
 
-def _describe_change(other: OtherPolicy) -> str:
-    if other.gap_change_s is None:
-        text = "shows no clear change"
-    else:
-        direction = "widens" if other.gap_change_s > 0 else "narrows"
-        text = f"{direction} by {minutes(other.gap_change_s)}"
-    return f"{text}, with {other.now_worst} now worst" if other.now_worst else text
+def _describe_change(change: GapChange) -> str:
+    subject = "the gap" if change.figure == BY_WAIT else "the gap in unserved riders"
+    if change.size is None:
+        return f"{subject} shows no clear change"
+    direction = "widens" if change.size > 0 else "narrows"
+    amount = minutes(change.size) if change.figure == BY_WAIT else _points(change.size)
+    return f"{subject} {direction} by {amount}"
+
+
+def _points(share: float) -> str:
+    return f"{100 * abs(share):.1f} percentage points"
