@@ -138,6 +138,10 @@ def name_objects(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Fu
         objects[spec] = value
         return spec
 
+    def as_shared_spec(value: Any) -> Any:
+        """Several services may use one function, which then keeps one name."""
+        return next((spec for spec in objects if objects[spec] is value), None) or as_spec(value)
+
     policies = given.get("policies")
     if isinstance(policies, Mapping):
         policies = [as_spec(policy, str(name)) for name, policy in policies.items()]
@@ -148,7 +152,7 @@ def name_objects(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Fu
     if given.get("services") is not None:
         with suppress(ValueError):  # Validation names the fault.
             values["services"] = {
-                name: {key: as_spec(value) for key, value in service.items()}
+                name: {key: as_shared_spec(value) for key, value in service.items()}
                 for name, service in parse_services(given["services"]).items()
             }
     return values, objects

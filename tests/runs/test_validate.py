@@ -8,6 +8,8 @@ import pytest
 from helpers.experiments import command, figures
 
 from hailsim.runs import compare, validate
+from hailsim.runs.experiment.experiment import Experiment
+from hailsim.runs.experiment.validated import with_validation
 from hailsim.runs.results.checks import rank_correlation, rows_of
 from hailsim.runs.validating import fitted_supply
 from hailsim.scenarios import synthetic_city
@@ -50,11 +52,31 @@ def test_it_finds_the_supply_and_writes_settings_that_compare_takes(recorded, tm
     pd.testing.assert_frame_equal(figures(again), figures(found.results))
     fixed = compare(config=folder / "experiment.toml", drivers=70, out=tmp_path / "b", **WINDOW)
     assert "supply" not in fixed.settings
+    assert "can be trusted" in again.inputs["validated"] and "validated" not in fixed.inputs
+    assert "--drivers" in fixed.inputs["assumed"][-1]
+    ride_error = rows_of(found.checks, "ride", "distance")["error"]["all"]
+    assert again.inputs["ride_time_error"] == pytest.approx(ride_error)
+
+    def carried(trips=None, **settings):
+        config = folder / "experiment.toml"
+        return with_validation(Experiment.prepare(trips, config, settings), config).inputs
+
+    assert "another --start" in carried(start="2024-04-02 08:00")["assumed"][-1]
+    assert "other trips" in carried(recorded.iloc[::2])["assumed"][-1]
+    assert carried(services="quick=fair --batch 15s")["validated"] == again.inputs["validated"]
+    assert carried(vary="demand=1,1.3")["validated"].endswith("holds only with demand=1.")
+    (folder / "validation.json").unlink()
+    assert "validated" not in carried()
 
 
 def test_a_fixed_fleet_is_not_fitted_and_a_wrong_one_is_not_trusted(recorded, tmp_path):
     found = validate(recorded, out=tmp_path, supply=1.7, **WINDOW)
     assert found.fitted == {} and found.verdict.startswith("Do not trust")
+
+
+def test_the_verdict_says_when_the_city_is_implausible(recorded, tmp_path):
+    found = validate(recorded, out=tmp_path, drivers=10, **WINDOW | {"duration": "1h"})
+    assert "may be implausible" in found.verdict
 
 
 @pytest.mark.parametrize(
