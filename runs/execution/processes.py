@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -122,5 +121,9 @@ def _call_in_context(
     sys.path = search_path
     os.environ.clear()
     os.environ.update(environment)
-    with chdir(folder):
+    os.chdir(folder)
+    try:
         return function(*arguments)
+    finally:
+        # The user may delete the folder while the worker is idle.
+        os.chdir(folder.anchor)

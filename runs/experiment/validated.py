@@ -65,7 +65,7 @@ def _conditions(case: Case) -> dict[str, Any]:
     windows = case.city.windows
     drivers = case.settings.drivers[0] if case.settings.drivers else None
     behaviours = [plugin for name, plugin in case.behaviours.items() if name != "rebalancer"]
-    contents = {
+    contents: dict[str, list[Any]] = {
         "other trips": [window.world.requests.pickups for window in windows],
         "other driving times": [windows[0].world.travel],
         "another fleet": [window.shifts(drivers, case.settings.supply) for window in windows],
