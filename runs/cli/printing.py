@@ -12,7 +12,10 @@ from ...scenarios.console import command_line, is_quiet
 from ..features.needs.metrics import need_of
 from ..results.checks import TITLES
 from ..results.metrics import declared, format_metric, unit_of
+from ..results.ranking_table import ranking_table
 from ..results.results import SETTINGS_FILE, Results
+from ..results.tables import for_terminal
+from ..results.verdict import brief
 from ..settings.policy_names import marked
 from ..sizing.answer import Sizing
 from ..validating import Validation
@@ -50,13 +53,14 @@ _TITLES_OF_EQUIPPED = {
 
 
 def print_results(results: Results, as_json: bool) -> None:
-    """The table of mean figures, and the verdict."""
+    """The ranking, and the verdict in a few sentences."""
     if as_json:
         _print_json(
             folder=str(results.folder),
             settings=results.settings,
             inputs=results.inputs,
             summary=_records(results.summary),
+            ranking=_records(results.ranking),
             comparisons=_records(results.comparisons),
             what_if=_records(results.what_if),
             gaps=_records(results.gaps),
@@ -68,31 +72,28 @@ def print_results(results: Results, as_json: bool) -> None:
     if results.summary.empty:
         return
     analysis = results.analysis
-    # With shared rides, the time to arrival is judged, and takes the place of the Gini coefficient.
-    judges_arrival = "arrival_mean_s" in analysis.pairing.also_judged
-    left_out = {"wait_p90_s", "wait_gini" if judges_arrival else "arrival_mean_s"}
-    columns = [name for name in _TITLES if name not in left_out]
-    for case, runs in results.summary.groupby("case", sort=False):
-        _echo(f"\n{_heading(results, str(case), runs)}")
-        _echo(_table(runs.groupby("policy", sort=False)[columns].mean()))
+    table = ranking_table(analysis.judgement.rankings)
+    _echo(f"\n{_heading(results)}\n{table.text()}\n{for_terminal(table.caption)}".rstrip())
     if analysis.own_metrics:
         _echo(f"\n{analysis.table(list(analysis.own_metrics)).text()}")
-    _echo(f"\n{results.verdict}")
+    _echo(f"\n{brief(analysis, results.verdict)}")
 
 
-def _heading(results: Results, case: str, runs: pd.DataFrame) -> str:
-    """The line above the table of one case."""
+def _heading(results: Results) -> str:
+    """The line above the ranking."""
+    runs = results.summary
     data = "the synthetic city" if results.inputs["synthetic"] else "your trips"
-    count = runs.groupby("policy").size().max()
+    count = runs.groupby(["case", "policy"]).size().max()
     parts = [f"Waits on {data}", "one run" if count == 1 else f"mean of {count} runs"]
-    if case:
-        parts.append(case)
-    fleet_is_varied = len(results.settings.get("drivers", ())) > 1
-    if not fleet_is_varied:
+    riders = runs.groupby("case")["riders"].mean().round()
+    if riders.nunique() == 1:
+        parts.append(f"{riders.iloc[0]:,.0f} riders")
+    if runs.groupby("case")["drivers"].max().nunique() == 1:
         peak = "up to " if results.settings.get("shifts") else ""
         parts.append(f"{peak}{runs['drivers'].max():,} drivers")
-    if (runs["forecast"] == "oracle").any():
-        parts.append("ORACLE forecast")
+    uses_oracle = runs["forecast"] == "oracle"
+    if uses_oracle.any():
+        parts.append("ORACLE forecast" if uses_oracle.all() else "partly with the ORACLE forecast")
     return ", ".join(parts)
 
 

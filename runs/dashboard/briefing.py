@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ..results.metrics import plain_name
+from ..results.pairing import SampleUnit
 from ..results.results import VALIDATION_FILE
 from ..results.sentences import describe_difference
 from ..results.statistics import FEWEST_UNITS, MEAN, UNSERVED, Difference
@@ -35,6 +36,9 @@ def validation(view: View) -> list[str]:
 def _question(view: View) -> str:
     if validation(view):
         return "How well does the simulated city match what the data recorded?"
+    if len(view.ranking.cases) > 1:
+        count = len(view.ranking.ranked)
+        return f"Which of {count} ways to run the service gives the shortest and fairest waits?"
     real, others, questions = view.real, view.cases[1:], []
     if len(real) > 1:
         names = f"{', '.join(real[:-1])} or {real[-1]}" if len(real) < 6 else f"of {len(real)}"
@@ -76,24 +80,24 @@ def _between(change: Difference) -> str:
 
 
 def _certainty(view: View) -> list[str]:
-    pairing, winner = view.analysis.pairing, view.contest.winner
-    starts, seeds = (view.runs[key].nunique() for key in ("start", "seed"))
+    pairing, winner = view.analysis.pairing, view.ranking.winner
+    runs = pairing.starts * pairing.seeds
     lines = [
-        f"Each had {counted(starts * seeds, 'run')} on {counted(starts, 'day')}, with the same "
+        f"Each had {counted(runs, 'run')} on {counted(pairing.day_count, 'day')}, with the same "
         "random numbers."
     ]
-    if winner and winner != view.baseline:
-        tail = pairing.tail([view.case], [winner, view.baseline])
-        change = pairing.between_policies(view.case, winner, view.baseline, tail)
-        if tail != UNSERVED:
-            lines.append(
-                f"The cut in the longest waits is {minutes(change.mean)}, and likely between "
-                f"{minutes(change.high)} and {minutes(change.low)}."
-            )
-    if starts * seeds < FEWEST_UNITS:
+    if winner and winner is not view.ranking.baseline and view.ranking.tail != UNSERVED:
+        change = winner.tail
+        lines.append(
+            f"The cut in the {plain_name(change.metric)} is {minutes(change.mean)}, and likely "
+            f"between {minutes(change.high)} and {minutes(change.low)}."
+        )
+    if pairing.unit is SampleUnit.BLOCK:
+        lines.append("The runs are long enough to compare block by block.")
+    elif runs < FEWEST_UNITS:
         return [*lines, "That is too few runs to be sure of anything."]
     if pairing.by_day:
-        return [*lines, "This holds for days like these."]
+        return [*lines, "What is clear holds for days like these."]
     return [*lines, "Other days may differ: these runs cannot tell."]
 
 
@@ -102,11 +106,14 @@ def _who_gains(view: View, grid: WaitGrid) -> list[str]:
         if finding.case == view.case:
             return [finding.sentence(plain_name)]
     kind = "zones" if grid.zoned else "areas"
-    if rival := _leading_rival(view):
+    rival = view.leading_rival
+    if rival and view.baseline in view.policies:
         changes = grid.differences(rival).values_s.dropna()
         if len(changes):
             gains, losses = changes[changes < 0], changes[changes > 0]
             line = f"Under {rival}, riders wait less in {len(gains)} of {len(changes)} busy {kind}"
+            if len(view.ranking.cases) > 1:
+                line += f" than under {view.baseline} with the same levers"
             if len(gains):
                 line += f", by up to {minutes(gains.min())}"
             if len(losses):
@@ -119,14 +126,6 @@ def _who_gains(view: View, grid: WaitGrid) -> list[str]:
         f"Across {len(waits)} busy {kind}, the average wait runs from {minutes(waits.min())} "
         f"to {minutes(waits.max())}."
     ]
-
-
-def _leading_rival(view: View) -> str | None:
-    """The rival that won, else the last one. None if there is no baseline to set it against."""
-    rivals = [rival.policy for rival in view.contest.rivals]
-    if not rivals or view.baseline not in view.policies:
-        return None
-    return view.contest.winner if view.contest.winner in rivals else rivals[-1]
 
 
 def _realism(view: View) -> list[str]:

@@ -1,15 +1,13 @@
 """The sentences around the figures, the same in the dashboard and the report."""
 
-from collections import Counter
 from pathlib import PurePath
 from typing import NamedTuple
 
-import numpy as np
-
-from ..results import sentences
+from ..results import headline as wording
 from ..results.metrics import plain_name
-from ..results.statistics import MEAN, UNSERVED
-from ..wording.phrases import counted, percent
+from ..results.pairing import SampleUnit
+from ..results.warnings import in_case
+from ..wording.phrases import capitalised, counted
 from .briefing import validation, what_if
 from .scores import Sweep
 from .style import ALERT, MUTED, label
@@ -24,73 +22,23 @@ def headline(view: View) -> tuple[str, str]:
         return lines[0], ""
     if not view.results.summary["served"].any():
         return "No rider was served, so there are no waits to compare.", ""
-    if len(view.real) == 1 and len(view.cases) > 1:
+    if shows_what_if(view):
         changed_case = view.cases[1] if view.case == view.cases[0] else view.case
         return what_if(view, view.real[0], changed_case)
-
-    contests = view.analysis.judgement.contests
-    headlines = {sentences.headline(contest, plain_name) for contest in contests}
-    wins = Counter(contest.winner for contest in contests if contest.winner).most_common()
-    if wins and len(contests) > 1:
-        return _wins_in_sweep(wins, len(contests)), _margins(view, best=wins[0][0])
-    if len(headlines) == 1:
-        claim, evidence, _ = headlines.pop()
-        return claim, evidence if wins else f"{_lowest_seen(view)} {evidence}".strip()
-    claim = f"No policy clearly gave the fairest waits in any of the {len(contests)} settings."
-    return claim, _lowest_seen(view)
+    claim, evidence, _ = wording.headline(view.ranking, plain_name)
+    return in_case(view.ranking.conditions, claim), capitalised(evidence)
 
 
-def _wins_in_sweep(wins: list[tuple[str, int]], cases: int) -> str:
-    """`wins` has each winner with its number of cases, the most frequent first."""
-    best, count = wins[0]
-    share = "all" if count == cases else f"{count} of the"
-    claim = f"{best} gave the fairest waits in {share} {cases} settings"
-    claim += "".join(f", {policy} in {times}" for policy, times in wins[1:])
-    unclear = cases - sum(times for _, times in wins)
-    return f"{claim}; in {unclear} there is no clear winner." if unclear else f"{claim}."
+def remarks(view: View) -> tuple[str, ...]:
+    """The verdict's further sentences, where the headline is the ranking's."""
+    if validation(view) or shows_what_if(view):
+        return ()
+    return wording.headline(view.ranking, plain_name).remarks
 
 
-def _margins(view: View, best: str) -> str:
-    """By how much the most frequent winner of a sweep won, and at what cost."""
-    if best == view.baseline:
-        return ""
-    cases = [each.case for each in view.analysis.judgement.contests if each.winner == best]
-    tail = view.analysis.pairing.tail(cases, view.real)
-
-    def span(metric: str) -> str:
-        estimates = [view.estimate(best, metric, case) for case in cases]
-        estimates.sort(key=lambda estimate: estimate.relative)
-        least, most = map(view.measure(metric).change, (estimates[0], estimates[-1]))
-        changes = least if least == most else f"{least} to {most}"
-        return f"{plain_name(metric)} {changes}"
-
-    return (
-        f"Where {best} won, against {view.baseline}: {span(tail)}, {span(MEAN)}, "
-        f"with {_most_unserved(view, best, cases)}."
-    )
-
-
-def _most_unserved(view: View, policy: str, cases: list[str]) -> str:
-    most = np.nanmax([view.estimate(policy, "unserved_share", case).value for case in cases])
-    return f"{'up to ' if most else ''}{percent(most)} unserved"
-
-
-def _lowest_seen(view: View) -> str:
-    """Which policy had the lowest tail in these runs, for when that makes no winner."""
-    lowest = Counter(filter(None, map(view.lowest_tail, view.cases)))
-    if not lowest:
-        return ""
-    policy, count = lowest.most_common(1)[0]
-    start = f"In these runs {policy} had the lowest {plain_name(view.tail)}"
-    if view.case:
-        where = f"{count} of {len(view.cases)} settings"
-        return f"{start} in {where}, with {_most_unserved(view, policy, view.cases)}."
-    tail = view.measure(view.tail)
-    own, theirs = (view.estimate(each, tail.metric).value for each in (policy, view.baseline))
-    compared = policy != view.baseline and not np.isnan(theirs)
-    against = f" against {view.baseline}'s {tail.text(theirs)}" if compared else ""
-    beside = "" if tail.metric == UNSERVED else f", with {view.unserved(policy)}"
-    return f"{start}: {tail.text(own)}{against}{beside}."
+def shows_what_if(view: View) -> bool:
+    """Whether only resources or assumptions are compared, so that there is nothing to rank."""
+    return len(view.real) == 1 and len(view.cases) > 1 and len(view.ranking.ranked) < 2
 
 
 def facts(view: View) -> list[str]:
@@ -128,11 +76,17 @@ def oracle_note(view: View) -> str:
 
 def reading(view: View) -> str:
     """How to read the numbers."""
-    note = "Wait is request to pickup, for served riders."
-    if view.runs.groupby("policy").size().max() == 1:
+    note = (
+        "Wait is request to pickup. The average is of the served riders, and in a percentile the "
+        "unserved rank last."
+    )
+    unit = view.analysis.pairing.unit
+    if unit is SampleUnit.BLOCK:
+        note += " The 95% intervals come from blocks of time within the run."
+    elif view.runs.groupby("policy").size().max() == 1:
         return f"{note} One run of each policy gives no intervals."
-    unit = "starts" if view.analysis.pairing.by_day else "runs"
-    note += f" Values are means over {unit}, with 95% intervals."
+    else:
+        note += f" Values are means over {unit.value}s, with 95% intervals."
     if len(view.policies) > 1 and view.baseline in view.policies:
         note += (
             f" Changes are paired against {view.baseline}, and bold where their interval, "

@@ -8,8 +8,6 @@ from ..results.metrics import compared, declared, plain_title, unit_of
 from ..wording.phrases import relative_change
 from ..wording.units import PERCENT, SECONDS, Unit, format_value, time_unit, typeset
 
-HEADLINE = ("wait_p99_s", "wait_mean_s", "unserved_share", "wait_gini", "empty_km")
-
 
 class Estimate(NamedTuple):
     """One policy's metric: a row of `Results.comparisons`."""

@@ -27,7 +27,7 @@ def plot_tail(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
 
 
 def plot_tradeoff(results: Results, ax: Axes, *, case: str | None = None) -> Axes:
-    """The mean wait against the p99 wait, with 95% intervals."""
+    """The mean wait against the percentile that the verdict judges, with 95% intervals."""
     return _plot(scores.tradeoff, results, ax, case)
 
 
@@ -132,7 +132,7 @@ def _policy(view: View, policy: str | None) -> str:
     """The policy named, else the winner, else the last one that is not the baseline."""
     if policy is None:
         rivals = [each for each in view.policies if each != view.baseline] or view.policies
-        return view.contest.winner if view.contest.winner in rivals else rivals[-1]
+        return view.winner if view.winner in rivals else rivals[-1]
     if policy not in view.policies:
         raise SettingsError(f"No run of {policy!r}. Choose from {', '.join(view.policies)}.")
     return policy

@@ -52,12 +52,11 @@ def replay(view: View, grid: WaitGrid) -> dict[str, Any]:
 
 
 def first_pair(view: View) -> list[int]:
-    """The baseline, and the rival with the lowest p99 wait unless another has won."""
+    """The baseline, and the rival that ranks highest."""
     policies = list(view.sample["policy"])
     left = view.baseline if view.baseline in policies else policies[0]
-    rivals = view.sample[view.sample["policy"] != left].sort_values("wait_p99_s")["policy"]
-    winner = view.contest.winner
-    right = winner if winner in set(rivals) else next(iter(rivals), left)
+    rivals = [policy for policy in policies if policy != left]
+    right = view.leading_rival if view.leading_rival in rivals else next(iter(rivals), left)
     return [policies.index(left), policies.index(right)]
 
 

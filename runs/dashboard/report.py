@@ -19,29 +19,32 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...scenarios.console import command_line
+from ..declarations.waits import SPARSE
 from ..results.groups import is_by_zone
 from ..results.metrics import plain_name, unit_of
+from ..results.pairing import Key
 from ..results.places import WELL_SAMPLED
+from ..results.ranking_table import ranking_table
 from ..results.results import SETTINGS_FILE
 from ..results.sentences import yardstick_details
+from ..results.statistics import EMPTY, MEAN, TAILS, UNSERVED
 from ..results.verdict import verdict_of
 from ..results.who_waits import pooled
 from ..settings.policy_names import OBJECT, marked
 from ..wording.phrases import counted, minutes, percent
 from ..wording.units import SECONDS
 from . import briefing, captions, maps, operations, scores, waits
-from .measures import HEADLINE, Estimate, Measure, measure
-from .replay import first_pair, replay
+from .measures import Estimate, Measure, measure
+from .replay import replay
 from .style import figure_bytes, inches
 from .view import View
 from .what_if import what_if_figure
 
 _DASHES = {"-": "none", "--": "7 3", "-.": "9 3 2 3", ":": "2 3"}
-_FIRST_METRICS = ("wait_p99_s", "wait_mean_s", "unserved_share")
-_WITH_PAIRED_INTERVAL = ("wait_p99_s", "wait_mean_s")
 _LATER_METRICS = (
     "wait_p50_s",
     "wait_p95_s",
+    "wait_p99_s",
     "wait_max_s",
     "wait_gini",
     "within_5min_share",
@@ -67,6 +70,16 @@ class Row(NamedTuple):
     winner: bool
     oracle: bool
     cells: list[Cell]
+
+
+class Subject(NamedTuple):
+    """What the cards show: a policy in a case, and what it is set against."""
+
+    title: str
+    own: Key
+    other: Key | None = None
+    other_name: str = ""
+    claims: int = 1
 
 
 class Picture(NamedTuple):
@@ -103,7 +116,7 @@ _SMALL = _Frame(3.4, 2.9)  # for four in a row
 def html_report(view: View, *, publish: bool = False) -> str:
     """The report. Call it inside `house_style`. To `publish`, it holds no single trip or path."""
     results, grid = view.results, maps.WaitGrid(view)
-    pair = [view.sample["policy"].iloc[index] for index in first_pair(view)]
+    subject = _subject(view)
     titles, rows = _table(view)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -125,8 +138,10 @@ def html_report(view: View, *, publish: bool = False) -> str:
         results=results,
         verdict=verdict_of(view.analysis, plain_name),
         features=_feature_sections(view),
-        yardstick_details=yardstick_details(view.contest, plain_name),
+        yardstick_details=yardstick_details(view.ranking, plain_name),
         headline=captions.headline(view),
+        remarks=captions.remarks(view),
+        ranking=ranking_table(view.analysis.judgement.rankings, plain=True),
         briefing=briefing.briefing(view, grid),
         validation=briefing.validation(view),
         what_ifs=[
@@ -136,9 +151,8 @@ def html_report(view: View, *, publish: bool = False) -> str:
         facts=captions.facts(view),
         oracle=captions.oracle_note(view),
         reading=captions.reading(view),
-        pair=pair,
-        cards=_cards(view, *pair),
-        changed=_changed_case(view),
+        subject=subject,
+        cards=_cards(view, subject),
         titles=titles,
         rows=rows,
         groups=_group_tables(view, least=WELL_SAMPLED if publish else 0),
@@ -208,41 +222,47 @@ def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def _changed_case(view: View) -> str:
-    """With one policy, the case that the cards set against the reference."""
-    others = view.cases[1:] if len(view.looks) == 1 else []
-    return view.case if view.case in others else next(iter(others), "")
+def _subject(view: View) -> Subject:
+    """The rival of the headline, the case of a what-if, or the only policy."""
+    ranking, analysis = view.ranking, view.analysis
+    if captions.shows_what_if(view):
+        policy, reference = view.real[0], analysis.reference
+        case = view.cases[1] if view.case == view.cases[0] else view.case
+        title, claims = f"{policy}, with {case}", analysis.pairing.case_claims
+        return Subject(title, (case, policy), (reference, policy), reference, claims)
+    where = f", with {ranking.conditions}" if ranking.conditions else ""
+    if ranking.baseline is None or not ranking.rivals:
+        first = ranking.contenders[0]
+        return Subject(marked(first.name) + where, first.entry.key)
+    rival, baseline = ranking.rivals[0].entry, ranking.baseline.entry
+    title = f"{rival.name} against {baseline.name}{where}"
+    return Subject(title, rival.key, baseline.key, baseline.policy, ranking.claims)
 
 
-def _cards(view: View, baseline: str, policy: str) -> list[dict[str, str]]:
-    """The main figures of the leading rival, of a what-if, or of the only policy."""
+def _cards(view: View, subject: Subject) -> list[dict[str, str]]:
     also_judged = view.analysis.pairing.also_judged
-    metrics = (*_FIRST_METRICS, also_judged[0] if also_judged else "empty_km")
-    return [_card(view, baseline, policy, metric) for metric in metrics]
+    metrics = (view.tail, MEAN, UNSERVED, also_judged[0] if also_judged else EMPTY)
+    return [_card(view, subject, metric) for metric in metrics]
 
 
-def _card(view: View, baseline: str, policy: str, metric: str) -> dict[str, str]:
-    shown, case = view.measure(metric), _changed_case(view)
-    if case:
-        other = view.analysis.reference
-        change = view.analysis.pairing.between_cases(policy, case, other, metric)
-        own = view.estimate(policy, metric, case)
-        estimate = Estimate(own.value, own.value_low, own.value_high, *change.row())
-        other_value = view.estimate(policy, metric, other).value
-    else:
-        other = baseline if baseline == view.baseline and policy != baseline else ""
-        estimate = view.estimate(policy, metric)
-        other_value = view.estimate(baseline, metric).value
+def _card(view: View, subject: Subject, metric: str) -> dict[str, str]:
+    shown, (case, policy) = view.measure(metric), subject.own
+    own = view.estimate(policy, metric, case)
 
     def text(value: float) -> str:
         return minutes(value) if unit_of(metric) == SECONDS and value >= 0 else shown.text(value)
 
-    return {
-        "title": shown.title,
-        "value": text(estimate.value),
-        "change": shown.change(estimate) if other else "",
+    card = {"title": shown.title, "value": text(own.value), "change": "", "tone": "", "against": ""}
+    if subject.other is None:
+        return card
+    change = view.analysis.pairing.difference(subject.own, subject.other, metric, subject.claims)
+    estimate = Estimate(own.value, own.value_low, own.value_high, *change.row())
+    other_case, other_policy = subject.other
+    other_value = view.estimate(other_policy, metric, other_case).value
+    return card | {
+        "change": shown.change(estimate),
         "tone": shown.tone(estimate),
-        "against": f"{other}: {text(other_value)}" if other else "",
+        "against": f"{subject.other_name}: {text(other_value)}",
     }
 
 
@@ -276,8 +296,11 @@ def _table(view: View) -> tuple[list[str], list[Row]]:
     """The titles of the columns of numbers, and the rows."""
     summary = view.results.summary
     # Seconds throughout, so that the columns can be compared.
-    first = [measure(metric) for metric in _FIRST_METRICS]
-    paired = [measure(metric) for metric in _WITH_PAIRED_INTERVAL] if len(view.looks) > 1 else []
+    rankings = view.analysis.judgement.rankings
+    judged = {ranking.tail for ranking in rankings} - {UNSERVED}
+    waits = [*(tail for tail in TAILS if tail in judged), MEAN]
+    first = [measure(metric) for metric in (*waits, UNSERVED)]
+    paired = [measure(metric) for metric in waits] if len(view.looks) > 1 else []
     later = [measure(metric) for metric in _LATER_METRICS]
     for section in view.analysis.sections.values():
         later += map(measure, section.metrics)
@@ -287,7 +310,7 @@ def _table(view: View) -> tuple[list[str], list[Row]]:
         *(each.unit.label(f"{each.title}, change") for each in paired),
         *(each.axis_label for each in later),
     ]
-    winners = {contest.case: contest.winner for contest in view.analysis.judgement.contests}
+    winners = {each.winner.entry.key for each in rankings if each.winner}
     rows = []
     for run in summary.drop_duplicates(["case", "policy"]).to_dict("records"):
         case, policy = run["case"], run["policy"]
@@ -296,7 +319,8 @@ def _table(view: View) -> tuple[list[str], list[Row]]:
             for cell, measures in ((_value, first), (_difference, paired), (_value, later))
             for shown in measures
         ]
-        rows.append(Row(case, policy, winners[case] == policy, run["forecast"] == "oracle", cells))
+        oracle = run["forecast"] == "oracle"
+        rows.append(Row(case, policy, (case, policy) in winners and not oracle, oracle, cells))
     return titles, rows
 
 
@@ -331,7 +355,7 @@ def _pictures(view: View) -> dict[str, list[Picture]]:
     return {
         "scores": [
             picture(partial(scores.bars, view, metric=metric), rows)
-            for metric in (*HEADLINE, "within_5min_share")
+            for metric in (view.tail, MEAN, SPARSE, UNSERVED, "wait_gini", EMPTY)
         ],
         **{
             name: [
@@ -346,7 +370,7 @@ def _pictures(view: View) -> dict[str, list[Picture]]:
                 _SMALL,
             )
             for sweep in scores.sweeps(view).values()
-            for metric in (*scores.CURVES, *view.analysis.pairing.also_judged)
+            for metric in (view.tail, MEAN, UNSERVED, EMPTY, *view.analysis.pairing.also_judged)
         ],
         "waits": [picture(partial(draw, view), _Frame()) for draw in waits.PANELS],
         "groups": [

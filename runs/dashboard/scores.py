@@ -25,8 +25,6 @@ from .style import (
 )
 from .view import View, settings_of
 
-CURVES = ("wait_p99_s", "wait_mean_s", "unserved_share", "empty_km")
-
 _GAP_IN = 0.1
 _MOST_NAMED = 6
 _SETTINGS = {
@@ -81,7 +79,7 @@ def bars(view: View, ax: Axes, metric: str) -> None:
         ax.barh(row, np.nan_to_num(value), 0.62, color=view.looks[policy].colour, alpha=0.85)
         if high > low:
             ax.plot([max(low, 0), high], [row, row], color=INK, lw=1, marker="|", markersize=4)
-        weight = "bold" if policy == view.contest.winner else "normal"
+        weight = "bold" if policy == view.winner else "normal"
         ax.text(value_at, row, values[row], beside, size=9.5, weight=weight)
         tone = measure.tone(estimate)
         weight = "bold" if tone else "normal"
@@ -96,9 +94,9 @@ def bars(view: View, ax: Axes, metric: str) -> None:
 
 
 def tradeoff(view: View, ax: Axes) -> None:
-    """Mean against p99, with the interval of each."""
+    """The mean against the judged percentile, with the interval of each."""
     ax.set_title("Average against longest waits")
-    across, up = view.measure("wait_mean_s"), view.measure("wait_p99_s")
+    across, up = view.measure("wait_mean_s"), view.measure(view.tail)
     if view.runs["wait_mean_s"].isna().all():
         say_instead(ax, NOBODY_SERVED)
         return
@@ -110,7 +108,7 @@ def tradeoff(view: View, ax: Axes) -> None:
         ax.errorbar(x, y, y_error, x_error, color=look.colour, elinewidth=1.1, alpha=0.6)
         ax.plot(
             x, y, marker=look.marker, markersize=9, markeredgecolor="white",
-            zorder=4 if policy in (view.baseline, view.contest.winner) else 3,
+            zorder=4 if policy in (view.baseline, view.winner) else 3,
             **view.line(policy, linestyle=""),
         )  # fmt: skip
     ax.margins(0.18)
@@ -128,7 +126,7 @@ def _name_points(view: View, ax: Axes, spots: dict[str, tuple[float, float]]) ->
     frame = Bbox(ax.bbox.get_points() / ax.figure.dpi)
     taken = [Bbox([centre - 0.05, centre + 0.05]) for centre in centres if np.isfinite(centre[0])]
     for (policy, spot), centre in zip(spots.items(), centres, strict=True):
-        if len(spots) > _MOST_NAMED and policy not in (view.baseline, view.contest.winner):
+        if len(spots) > _MOST_NAMED and policy not in (view.baseline, view.winner):
             continue
         name = view.names[policy]
         size = np.array([inches(name, 8), 0.12])

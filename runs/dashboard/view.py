@@ -17,8 +17,9 @@ from ...scenarios.demand import ENDS
 from ...scenarios.readers.plane import Plane
 from ...sim import Log
 from ..declarations.errors import SettingsError
-from ..results.judging import Contest
+from ..results.ranking import Ranking
 from ..results.results import Results
+from ..results.statistics import MEAN, UNSERVED
 from ..settings.policy_names import marked
 from ..wording.phrases import percent
 from ..wording.units import NUMBER, Unit, time_unit
@@ -43,7 +44,7 @@ class Operations:
 
 
 class View:
-    """The runs of one case. By default it is the middle one of those without an oracle."""
+    """The runs of one case. By default it is that of the middle ranking's first contender."""
 
     def __init__(self, results: Results, case: str | None = None) -> None:
         summary = results.summary
@@ -55,7 +56,7 @@ class View:
         self.results = results
         self.analysis = results.analysis
         self.cases: list[str] = list(summary["case"].unique())
-        self.case = _usual_case(summary) if case is None else _named_case(self.cases, case)
+        self.case = _usual_case(results) if case is None else _named_case(self.cases, case)
         self.runs = self.runs_of([self.case])
         self.policies: list[str] = list(self.runs["policy"].unique())
         self.baseline: str = results.settings["baseline"]
@@ -110,30 +111,37 @@ class View:
         return unit
 
     @property
-    def contest(self) -> Contest:
-        return next(each for each in self.analysis.judgement.contests if each.case == self.case)
+    def ranking(self) -> Ranking:
+        """The one that this case is part of."""
+        return self.analysis.judgement.ranking_of(self.case)
+
+    @property
+    def winner(self) -> str | None:
+        """The policy that wins within this case."""
+        winner = self.analysis.judgement.by_case[self.case].winner
+        return winner.policy if winner else None
+
+    @property
+    def leading_rival(self) -> str | None:
+        """The policy that ranks highest in this case, the baseline aside."""
+        rivals = [each for each in self.ranking.ranked if each.case == self.case]
+        return next((each.policy for each in rivals if each.policy != self.baseline), None)
 
     @property
     def real(self) -> list[str]:
         """The policies that a service could run."""
         return [policy for policy in self.looks if marked(policy) == policy]
 
-    @cached_property
+    @property
     def tail(self) -> str:
-        """The judged tail of waits that every case has."""
-        return self.analysis.pairing.tail(self.cases, self.real)
+        """The judged percentile of waits. If too many go unserved for any, that of the served."""
+        return "wait_p99_s" if self.ranking.tail == UNSERVED else self.ranking.tail
 
     @property
     def scores(self) -> list[str]:
         """The three figures that a slide shows."""
         also_judged = self.analysis.pairing.also_judged
-        return ["wait_p99_s", also_judged[0] if also_judged else "wait_mean_s", "unserved_share"]
-
-    def lowest_tail(self, case: str) -> str | None:
-        """The policy with the lowest `tail` in a case, clear or not. None for a tie."""
-        tails = pd.Series({p: self.estimate(p, self.tail, case).value for p in self.real})
-        lowest = tails.index[tails == tails.min()]
-        return str(lowest[0]) if len(lowest) == 1 and tails.count() > 1 else None
+        return [self.tail, also_judged[0] if also_judged else MEAN, UNSERVED]
 
     @cached_property
     def _estimates(self) -> dict[tuple[str, str, str], Estimate]:
@@ -224,10 +232,9 @@ def settings_of(case: str) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
-def _usual_case(summary: pd.DataFrame) -> str:
-    without_oracle = summary[summary["forecast"] != "oracle"]
-    cases: list[str] = list((summary if without_oracle.empty else without_oracle)["case"].unique())
-    return cases[(len(cases) - 1) // 2]
+def _usual_case(results: Results) -> str:
+    rankings = results.analysis.judgement.rankings
+    return rankings[(len(rankings) - 1) // 2].contenders[0].case
 
 
 def _named_case(cases: list[str], wanted: str) -> str:

@@ -82,7 +82,3 @@ class Feature(Generic[OwnSettings]):
     def findings(self, means: pd.DataFrame) -> list[Note]:
         """What the feature did in one case. `means` has each policy's mean of each metric."""
         return []
-
-    def fallback_warning(self, policy: str) -> Note | None:
-        """Why a policy of this feature fell back to a simple rule in most batches."""
-        return None

@@ -10,6 +10,7 @@ from ..wording.units import COUNT, INDEX, PERCENT, SECONDS
 from .metric import CountedRun, Metric, mean, percentile
 
 SPARSE, DENSE = "wait_sparse_s", "wait_dense_s"
+OF_THE_SERVED = " of the served"
 _SPARSE_SHARE, _DENSE_SHARE = 0.05, 0.2
 
 
@@ -55,12 +56,15 @@ def _wait_by_density_s(run: CountedRun, lowest: float, highest: float) -> float:
 
 
 def _served_percentile(percent: int, title: str, plain_title: str = "") -> Metric:
+    """One with a `plain_title` has a twin among all riders, which the verdict judges."""
+    whose = OF_THE_SERVED if plain_title else ""
     return Metric(
         lambda run: percentile(run.waits_s, percent),
         f"{percent}% of the served wait no longer.",
-        title,
+        title + whose,
         SECONDS,
-        plain_title=plain_title,
+        noun=title.lower(),
+        plain_title=plain_title + whose,
         plain_noun=plain_title.lower(),
     )
 
@@ -70,10 +74,9 @@ def _percentile_of_all(percent: int) -> Metric:
     return Metric(
         partial(_wait_of_all_s, percent=percent),
         f"{percent}% of all riders wait no longer. Empty if over {rest}% go unserved.",
-        f"p{percent} wait of all",
+        f"p{percent} wait",
         SECONDS,
-        noun=f"p{percent} wait",
-        plain_title=f"Worst-{rest}% wait of all",
+        plain_title=f"Worst-{rest}% wait",
         plain_noun=f"worst-{rest}% wait",
     )
 

@@ -12,18 +12,31 @@ from ...scenarios.readers.plane import Plane
 from ..declarations.feature import Section
 from ..declarations.note import Note
 from ..declarations.values import as_list, name_list, parse_seconds
+from ..declarations.waits import DENSE, SPARSE
 from ..features.catalogue import FEATURES, sections
 from ..wording.phrases import counted
+from .blocks import FEWEST_BLOCKS, SHORTEST_BLOCK_S, block_deviations
 from .folder import runs_folder
 from .geography import Geography
 from .groups import Groups
-from .judging import UNCOMPARED_METRICS, Judgement, judge
+from .judging import Judgement, entries_of, judge
 from .metrics import compared
 from .own_metrics import Values
-from .pairing import Pairing, line_up
-from .run_files import read_riders, read_versions
-from .statistics import look_counts
-from .tables import USUAL, Table, comparison_table
+from .pairing import Figures, Pairing, line_up
+from .ranking import UNCOMPARED_METRICS, Criteria, Entry
+from .ranking_table import ranking_frame
+from .run_files import read_batches, read_log, read_riders, read_versions
+from .statistics import (
+    EMPTY,
+    FEWEST_UNITS,
+    MEAN,
+    TAILS,
+    UNSERVED,
+    day_of,
+    look_counts,
+    unit_is_the_day,
+)
+from .tables import Table, comparison_table
 from .warnings import InCase, find_warnings
 from .who_waits import GroupFinding, group_findings
 
@@ -64,6 +77,14 @@ class Analysis:
 
     @cached_property
     def pairing(self) -> Pairing:
+        days = [day_of(start) for start in self.summary["start"].unique()]
+        return self._pairing(days, blocks={} if unit_is_the_day(self.summary) else self._blocks)
+
+    @cached_property
+    def _pairing_on_these_days(self) -> Pairing:
+        return self._pairing(["one"] * self.pairing.starts, self._blocks)
+
+    def _pairing(self, days: list[str], blocks: Figures) -> Pairing:
         adds_seeds = self.settings.get("seeds") == "auto"
         yardsticks = self.summary.loc[self.summary["yardstick"].astype(bool), "policy"]
         return Pairing(
@@ -71,26 +92,54 @@ class Analysis:
             also_judged=[metric for section in self.sections.values() for metric in section.judged],
             looks=len(look_counts(self.settings["max_seeds"])) if adds_seeds else 1,
             yardsticks=set(yardsticks),
+            days=days,
+            blocks=blocks,
         )
+
+    @cached_property
+    def _blocks(self) -> Figures:
+        """Blocks of time, where the seeds are too few and the window is long."""
+        is_long = parse_seconds(self.settings["duration"]) >= FEWEST_BLOCKS * SHORTEST_BLOCK_S
+        if not is_long or not 0 < self.summary["seed"].nunique() < FEWEST_UNITS:
+            return {}
+        metrics = [name for name in self.metrics if name not in self.own_metrics]
+        runs = runs_folder(self.folder)
+        return block_deviations(self.summary, metrics, lambda run: read_log(runs / run), self.plane)
 
     def is_settled(self) -> bool:
         """Whether each judged difference is clear, or too small to matter."""
-        return all(change.settled for change in self.pairing.judged(self.baseline, self.reference))
+        changes = list(self.pairing.judged(self.baseline, self.reference))
+        changes += [change for ranking in self.judgement.rankings for change in ranking.deciding]
+        return all(change.settled for change in changes)
 
     @cached_property
     def judgement(self) -> Judgement:
-        guards = [guard for section in self.sections.values() for guard in section.guards]
-        return judge(self.pairing, self.baseline, self.reference, guards)
+        criteria = Criteria(
+            self.pairing,
+            guards=[guard for section in self.sections.values() for guard in section.guards],
+            by_density=not {SPARSE, DENSE} & self.own_metrics.keys(),
+            on_these_days=(lambda: self._pairing_on_these_days) if self.pairing.by_day else None,
+        )
+        return judge(entries_of(self.summary), self.baseline, self.reference, criteria)
 
     @cached_property
     def warnings(self) -> list[Note]:
         return find_warnings(
             self.summary,
-            self.judgement.contests,
+            self.judgement.rankings,
+            fallback_reason=self._fallback_reason,
             duration_s=parse_seconds(self.settings["duration"]),
             unfinished=self.unfinished_runs,
             about_inputs=self.input_warnings,
         )
+
+    def _fallback_reason(self, entry: Entry) -> str | None:
+        """The reason that a policy gave most often, in the run in which it fell back most."""
+        summary = self.summary
+        runs = summary[(summary["case"] == entry.case) & (summary["policy"] == entry.policy)]
+        run = runs["run"].iloc[int(runs["fallback_share"].argmax())]
+        reasons = read_batches(runs_folder(self.folder) / run)["fallback_reason"].mode()
+        return str(reasons.iloc[0]) if len(reasons) else None
 
     @cached_property
     def feature_findings(self) -> dict[str, list[InCase]]:
@@ -111,6 +160,10 @@ class Analysis:
             for case, runs in self.summary.groupby("case")
         }
         return self.pairing.comparisons(self.baseline, self.metrics, forecasts)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        return ranking_frame(self.judgement.rankings)
 
     @cached_property
     def what_if(self) -> pd.DataFrame:
@@ -161,7 +214,10 @@ class Analysis:
     def table(self, metrics: str | Sequence[str] | None = None) -> Table:
         """Some metrics with their intervals; by default the usual ones, and the user's own."""
         if metrics is None:
-            metrics = [*USUAL, *self.pairing.also_judged, *self.own_metrics]
+            judged = {ranking.tail for ranking in self.judgement.rankings}
+            tails = [tail for tail in TAILS if tail in judged]
+            usual = [MEAN, *tails, SPARSE, UNSERVED, EMPTY, *self.pairing.also_judged]
+            metrics = list(dict.fromkeys([*usual, *self.own_metrics]))
         return comparison_table(self.comparisons, self.what_if, as_list(metrics), self._subject())
 
     def _subject(self) -> str:
@@ -176,7 +232,7 @@ class Analysis:
             f"Simulated with hailsim {self.versions.get('hailsim', '0.1.0')} on {trips} trips, "
             f"with its {world} settings: {self.settings['duration']} from {when}, "
             f"{counted(self.pairing.seeds, 'seed')}.",
-            f"The unit of the intervals is the {'start' if self.pairing.by_day else 'run'}.",
+            f"The unit of the intervals is the {self.pairing.unit.value}.",
         ]
         if (self.summary["forecast"] == "oracle").any():
             sentences.append("The oracle forecast sees the true future.")

@@ -21,9 +21,20 @@ def empty_km(run: CountedRun) -> float:
 
 def repositioning_km(run: CountedRun) -> float:
     """These legs belong to no rider, so the part of each inside the counted time counts."""
-    legs = run.legs("repositioning")
+    return float(_counted_metres(run, run.legs("repositioning")).sum(skipna=False) / 1000)
+
+
+def empty_km_by_block(run: CountedRun, cuts_s: Floats) -> Floats:
+    """`empty_km` between the times `cuts_s`. Each drive counts where it begins."""
+    pickups, moves = run.pickup_legs, run.legs("repositioning")
+    metres = np.concatenate([pickups["distance_m"], _counted_metres(run, moves)])
+    blocks = np.searchsorted(cuts_s, np.concatenate([pickups["start_s"], moves["start_s"]]))
+    return np.bincount(blocks, metres, minlength=len(cuts_s) + 1) / 1000
+
+
+def _counted_metres(run: CountedRun, legs: pd.DataFrame) -> "pd.Series[float]":
     counted_part = _counted_seconds(run, legs) / (legs["end_s"] - legs["start_s"])
-    return float(legs["distance_m"] @ counted_part.fillna(0) / 1000)
+    return legs["distance_m"] * counted_part.fillna(0)
 
 
 def _counted_seconds(run: CountedRun, legs: pd.DataFrame) -> "pd.Series[float]":

@@ -67,12 +67,14 @@ METRICS: dict[str, Metric] = {
         "From the request to the drop-off.",
         "Time to arrival",
         SECONDS,
+        of_riders=True,
     ),
     "arrival_p95_s": Metric(
         lambda run: percentile(_arrivals_s(run), 95),
         "95% of the served arrive no later.",
         "p95 time to arrival",
         SECONDS,
+        of_riders=True,
     ),
     "driven_km": Metric(
         lambda run: fleet.empty_km(run) + distance_km(run.carrying_legs),

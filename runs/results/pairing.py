@@ -1,18 +1,38 @@
 """Runs lined up by start and seed, so that each is compared with one on the same riders."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from enum import Enum
 
 import numpy as np
 import pandas as pd
 
 from ...scenarios.readers.plane import Floats
-from .statistics import FEWEST_UNITS, MEAN, TAILS, UNSERVED, Difference, t_interval
+from .statistics import (
+    FEWEST_UNITS,
+    MEAN,
+    RUN_UNSERVED,
+    TAILS,
+    UNSERVED,
+    UNSERVED_MARGIN,
+    Difference,
+    t_interval,
+)
 
-Figures = dict[tuple[str, str], dict[str, Floats]]
+Key = tuple[str, str]
+"""A case and a policy."""
+Figures = dict[Key, dict[str, Floats]]
 """By case and policy, then by metric: an array of starts × seeds, NaN where there is no run."""
 
 _DIFFERENCE_COLUMNS = ["difference", "low", "high", "relative", "clear"]
 _VALUE_COLUMNS = ["value", "value_low", "value_high"]
+
+
+class SampleUnit(Enum):
+    """What an interval takes to be independent."""
+
+    DAY = "day"
+    RUN = "run"
+    BLOCK = "block of time"
 
 
 def line_up(summary: pd.DataFrame, metrics: Sequence[str]) -> Figures:
@@ -20,7 +40,7 @@ def line_up(summary: pd.DataFrame, metrics: Sequence[str]) -> Figures:
     start_of_run, starts = summary["start"].factorize()
     seed_of_run, seeds = summary["seed"].factorize()
     values = summary.reindex(columns=list(metrics)).to_numpy(float)
-    rows_of: dict[tuple[str, str], list[int]] = {}
+    rows_of: dict[Key, list[int]] = {}
     for row, key in enumerate(zip(summary["case"], summary["policy"], strict=True)):
         rows_of.setdefault(key, []).append(row)
 
@@ -43,6 +63,8 @@ class Pairing:
     Intervals are widened so that all that the verdict quotes hold at once. `also_judged` are the
     metrics that features add to those. `looks` is how often the results may be looked at to
     decide whether to go on. `yardsticks` are the policies that no service could run.
+    `days` has the day of each start; by default all differ. `blocks` is what
+    `blocks.block_deviations` gives, and serves if the days are too few.
     """
 
     def __init__(
@@ -52,6 +74,8 @@ class Pairing:
         also_judged: Sequence[str] = (),
         looks: int = 1,
         yardsticks: Collection[str] = (),
+        days: Sequence[str] | None = None,
+        blocks: Figures | None = None,
     ) -> None:
         self._figures = figures
         self.also_judged = list(also_judged)
@@ -60,8 +84,14 @@ class Pairing:
         self.cases = list(dict.fromkeys(case for case, _ in figures))
         self.policy_count = len({policy for _, policy in figures})
         self.starts, self.seeds = next(iter(figures.values()))[MEAN].shape if figures else (0, 0)
-        self.by_day = self.starts >= FEWEST_UNITS
-        """Whether the unit is the start, with its seeds averaged, or else the run."""
+        day_of_start = np.arange(self.starts) if days is None else pd.factorize(pd.Index(days))[0]
+        self.day_count = len(set(day_of_start))
+        self._is_on_day = day_of_start == np.arange(self.day_count)[:, None]
+        self.by_day = self.day_count >= FEWEST_UNITS
+        self._blocks = blocks if blocks and not self.by_day else {}
+        self.unit = SampleUnit.DAY if self.by_day else SampleUnit.RUN
+        if self._blocks:
+            self.unit = SampleUnit.BLOCK
 
         rivals, cases = max(self.policy_count - 1, 1), max(len(self.cases), 1)
         self.policy_claims = (2 + len(also_judged)) * rivals * cases
@@ -79,35 +109,58 @@ class Pairing:
 
     def values(self, case: str, policy: str, metric: str) -> Floats:
         """A metric's value in each unit."""
-        return self._by_unit(self._figures[case, policy][metric])
+        return self._by_unit(self._samples((case, policy), metric))
 
     def tail(self, cases: Collection[str], policies: Collection[str]) -> str:
         """The highest percentile of all riders' waits that every one of these runs has."""
-        chosen = [
-            metrics
-            for (case, policy), metrics in self._figures.items()
-            if case in cases and policy in policies
-        ]
+        return self._shared_tail(
+            [
+                (case, policy)
+                for case, policy in self._figures
+                if case in cases and policy in policies
+            ]
+        )
+
+    def ranked_tail(self, keys: Collection[Key], baseline: Key) -> str:
+        """The same of those that may win, so that a rival that loses riders does not coarsen it."""
+        if self._shared_tail(keys) == TAILS[0]:
+            return TAILS[0]
+        return self._shared_tail([key for key in keys if not self.serves_fewer(key, baseline)])
+
+    def _shared_tail(self, keys: Collection[Key]) -> str:
         for tail in TAILS:
-            if all(np.isfinite(metrics[tail]).any() for metrics in chosen):
+            if all(np.isfinite(self._figures[key][tail]).any() for key in keys):
                 return tail
         return TAILS[0]
+
+    def serves_fewer(self, own: Key, other: Key) -> bool:
+        """Whether one serves fewer riders than another, in the window or outside it.
+
+        Doubt counts against it: the interval is not widened, and a loss of any size in every
+        unit is enough.
+        """
+        for metric in (UNSERVED, RUN_UNSERVED):
+            change = self.difference(own, other, metric, claims=1)
+            large = change.mean >= UNSERVED_MARGIN
+            in_every_unit = change.units > 0 and (change.by_unit > 0).all()
+            if large or in_every_unit or t_interval(change.by_unit).low > 0:
+                return True
+        return False
 
     def what_if_metrics(self, cases: Collection[str], policies: Collection[str]) -> list[str]:
         """The metrics on which cases are judged."""
         return list(dict.fromkeys([MEAN, self.tail(cases, policies), UNSERVED, *self.also_judged]))
 
     def between_policies(self, case: str, policy: str, other: str, metric: str) -> Difference:
-        return self._difference((case, policy), (case, other), metric, self.policy_claims)
+        return self.difference((case, policy), (case, other), metric, self.policy_claims)
 
     def between_cases(self, policy: str, case: str, other: str, metric: str) -> Difference:
-        return self._difference((case, policy), (other, policy), metric, self.case_claims)
+        return self.difference((case, policy), (other, policy), metric, self.case_claims)
 
-    def _difference(
-        self, own: tuple[str, str], other: tuple[str, str], metric: str, claims: int
-    ) -> Difference:
-        values = self._figures[own][metric]
-        others = self._figures[other][metric] if other in self._figures else np.nan
+    def difference(self, own: Key, other: Key, metric: str, claims: int) -> Difference:
+        """One less the other, with an interval that holds for so many claims at once."""
+        values = self._samples(own, metric)
+        others = self._samples(other, metric) if other in self._figures else np.nan
         paired_others = np.where(np.isnan(values), np.nan, others)
         by_unit = self._by_unit(values - paired_others)
         by_unit = by_unit[np.isfinite(by_unit)]
@@ -115,16 +168,30 @@ class Pairing:
         family = claims * self.looks
         return Difference(metric, by_unit, reference, family, *t_interval(by_unit, family=family))
 
-    def _by_unit(self, runs: Floats) -> Floats:
-        return nan_mean(runs) if self.by_day else runs.ravel()
+    def _samples(self, key: Key, metric: str) -> Floats:
+        """Starts × seeds, or with blocks, the blocks of all starts × seeds."""
+        runs = self._figures[key][metric]
+        deviations = self._blocks.get(key, {}).get(metric)
+        if deviations is None:
+            return runs
+        by_block = runs[..., None] + deviations
+        return by_block.transpose(0, 2, 1).reshape(-1, self.seeds)
+
+    def _by_unit(self, samples: Floats) -> Floats:
+        if self.unit is SampleUnit.RUN:
+            return samples.ravel()
+        if self.unit is SampleUnit.BLOCK:
+            return nan_mean(samples)
+        return nan_mean(np.where(self._is_on_day, nan_mean(samples), np.nan))
 
     def judged(self, baseline: str, reference: str) -> Iterator[Difference]:
         """Every difference that the verdict speaks of, but a yardstick's."""
         for case in self.cases:
             policies = self.real_policies(case)
+            tail = self.ranked_tail([(case, policy) for policy in policies], (case, baseline))
             for policy in policies:
                 if policy != baseline:
-                    for metric in (self.tail([case], policies), MEAN, *self.also_judged):
+                    for metric in (tail, MEAN, *self.also_judged):
                         yield self.between_policies(case, policy, baseline, metric)
                 if case != reference:
                     for metric in self.what_if_metrics([case, reference], [policy]):

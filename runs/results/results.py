@@ -40,8 +40,8 @@ RECORD_FILE = "record.json"
 VALIDATION_FILE = "validation.txt"
 OUTPUTS = (
     SETTINGS_FILE, RECORD_FILE, GEOGRAPHY_FILE, METRICS_FILE, "summary.csv", "comparisons.csv",
-    "areas.csv", "times.csv", "groups.csv", "gaps.csv", "areas.geojson", "verdict.txt",
-    "report.html", "dashboard.*", "validation.*", "what_if.*", "table.*",
+    "ranking.csv", "areas.csv", "times.csv", "groups.csv", "gaps.csv", "areas.geojson",
+    "verdict.txt", "report.html", "dashboard.*", "validation.*", "what_if.*", "table.*",
 )  # fmt: skip
 """The files that are moved aside when a folder is used again with other settings."""
 
@@ -135,6 +135,14 @@ class Results:
     def versions(self) -> dict[str, str]:
         """Of Python, hailsim and the packages that made the runs. Empty for those of 0.1."""
         return self.analysis.versions
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """Every policy, service and varied lever, best first, with intervals.
+
+        Each combination of the varied resources and assumptions has a ranking of its own.
+        """
+        return self.analysis.ranking
 
     @property
     def comparisons(self) -> pd.DataFrame:
@@ -270,7 +278,7 @@ def write_record(folder: Path, record: Record) -> None:
 
 def write_tables(results: Results) -> None:
     """Store the tables and the verdict for people and spreadsheets. Loading recomputes them."""
-    for name in ("summary", "comparisons", "areas", "times"):
+    for name in ("summary", "ranking", "comparisons", "areas", "times"):
         write_atomically(results.folder / f"{name}.csv", csv_text(getattr(results, name)))
     for name in ("what_if", "groups", "gaps"):
         table = getattr(results, name)

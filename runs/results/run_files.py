@@ -71,13 +71,18 @@ def read_log(folder: Path) -> Log:
     """A run's logs."""
     record = json.loads((folder / _RECORD).read_bytes())
     drivers = current_drivers(_read(folder / "drivers.parquet"))
-    batches = current_batches(_read(folder / "batches.parquet"))
+    batches = read_batches(folder)
     return Log(read_riders(folder), drivers, batches, record["warmup_s"], record["duration_s"])
 
 
 def read_riders(folder: Path) -> pd.DataFrame:
     """A run's rider log alone."""
     return current_riders(_read(folder / "riders.parquet"))
+
+
+def read_batches(folder: Path) -> pd.DataFrame:
+    """A run's batch log alone."""
+    return current_batches(_read(folder / "batches.parquet"))
 
 
 def _as_parquet(table: pd.DataFrame) -> bytes:

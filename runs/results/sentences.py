@@ -1,185 +1,119 @@
-"""A judgement in words. Nothing is decided here: `judging.py` has done that."""
+"""Differences, what-ifs, yardsticks and the reach of the intervals, in words."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 from ..declarations.note import MetricNames
-from ..wording.phrases import counted, relative_change
+from ..wording.phrases import counted, listed, relative_change
 from ..wording.units import SECONDS, difference_unit, format_value
-from .judging import Contender, Contest, OpenDifferences, Outcome, WhatIf
+from .judging import OpenDifferences, WhatIf
 from .metrics import unit_of
-from .pairing import Pairing
+from .pairing import Pairing, SampleUnit
+from .ranking import MEAN_BOUND, Contender, Ranking, Standing
 from .statistics import (
     FEWEST_UNITS,
-    MARGIN,
     MEAN,
     MOST_UNITS,
+    RUN_UNSERVED,
     UNSERVED,
     UNSERVED_MARGIN,
     Difference,
 )
 
-_YARDSTICK = "a yardstick that knows the future"
+YARDSTICK = "a yardstick that knows the future"
+_NEVER_WINS = {
+    Standing.YARDSTICK: f" ({YARDSTICK}, never a winner)",
+    Standing.ORACLE: " (it sees the true future, never a winner)",
+}
 
 
-class Headline(NamedTuple):
-    """A contest's outcome in two parts, which a page sets in two sizes."""
-
-    claim: str
-    evidence: str = ""
-    one_line: str = ""
-    """Both together, where that is not one after the other."""
-
-    @property
-    def text(self) -> str:
-        return self.one_line or f"{self.claim} {self.evidence}".strip()
-
-
-def headline(contest: Contest, name: MetricNames) -> Headline:
-    baseline, tail = contest.baseline, name(contest.tail)
-    match contest.outcome:
-        case Outcome.ONLY_BASELINE:
-            who = f"{baseline}, {_YARDSTICK}," if contest.baseline_is_yardstick else baseline
-            return Headline(f"Only {who} ran, so there is nothing to compare.")
-        case Outcome.BASELINE_MISSING:
-            return Headline(f"The baseline, {baseline}, has no finished run.")
-        case Outcome.ONLY_YARDSTICKS:
-            return Headline(f"No other policy that a service could run was set against {baseline}.")
-        case Outcome.RIVAL_WINS:
-            return _win(contest.leaders[0].policy, _winning_margins(contest, name))
-        case Outcome.BASELINE_WINS:
-            return _win(baseline, f"{tail} is the lowest.")
-        case Outcome.GUARD_BROKEN:
-            return Headline("No policy wins.", _broken_guards(contest, name))
-        case Outcome.RIDERS_ABANDONED:
-            return Headline("No policy wins.", _abandoned_riders(contest, name))
-        case _:
-            return _undecided(contest, name)
-
-
-def _undecided(contest: Contest, name: MetricNames) -> Headline:
-    """For the outcomes in which no policy's tail is clearly the lowest."""
-    baseline, tail = contest.baseline, name(contest.tail)
-    match contest.outcome:
-        case Outcome.NOBODY_SERVED:
-            return Headline("No waits can be compared: no pair of runs both served a rider.")
-        case Outcome.TOO_FEW_RUNS:
-            return Headline("Too few runs to tell.", _advice(contest.open))
-        case Outcome.NONE_LOWER:
-            claim = f"No policy has a clearly lower {tail} than {baseline}."
-            return Headline(claim, _advice(contest.open))
-        case Outcome.NO_REAL_DIFFERENCE:
-            size = "too small to matter" if contest.tail == UNSERVED else f"under {MARGIN:.0%}"
-            claim = f"No real difference from {baseline} in the {tail}."
-            return Headline(claim, f"Any difference is {size}.")
-        case _:
-            claim = f"No clear difference from {baseline} in the {tail}: too few runs to tell."
-            return Headline(claim, _advice(contest.open))
-
-
-def _win(policy: str, reason: str) -> Headline:
-    claim = f"{policy} gave the fairest waits"
-    return Headline(claim, f"Its {reason}", one_line=f"{claim}: its {reason}")
-
-
-def _winning_margins(contest: Contest, name: MetricNames) -> str:
-    winner = contest.leaders[0]
-    mean = f"is {_size(winner.mean)}" if winner.mean.clear else "shows no clear difference"
-    text = (
-        f"{name(contest.tail)} is {_size(winner.tail)} than {contest.baseline}'s, "
-        f"and its {name(MEAN)} {mean}."
-    )
-    for change in winner.guarded.values():
-        text += (
-            f" Its {name(change.metric)} is {_size(change) if change.clear else 'much the same'}."
-        )
-    return text
-
-
-def _broken_guards(contest: Contest, name: MetricNames) -> str:
-    complaints, trades = [], []
-    for rival in contest.leaders:
-        if guard := rival.broken_guard:
-            cost = f"a {name(guard.metric)} {_size(rival.guarded[guard])}"
-            complaints.append(guard.complaint)
-            trades.append(f"{rival.policy}, {_size(rival.tail)} for {cost}")
-    return (
-        f"The {name(contest.tail)} is lower than {contest.baseline}'s, but "
-        f"{' or '.join(dict.fromkeys(complaints))}: {'; '.join(trades)}."
-    )
-
-
-def _abandoned_riders(contest: Contest, name: MetricNames) -> str:
-    policies = " and ".join(rival.policy for rival in contest.leaders)
-    trades = "; ".join(
-        f"{rival.policy}, {_size(rival.tail)} for {_riders_lost(rival)}"
-        for rival in contest.leaders
-    )
-    return (
-        f"The {name(contest.tail)} is lower under {policies} than under {contest.baseline}, "
-        f"but more riders go unserved: {trades}."
-    )
-
-
-def _riders_lost(rival: Contender) -> str:
-    in_window, in_run = rival.unserved.mean, rival.run_unserved.mean
+def riders_lost(change: Callable[[str], Difference]) -> str:
+    """For a contender that serves fewer riders. `change` gives its difference in a metric."""
+    in_window, in_run = change(UNSERVED).mean, change(RUN_UNSERVED).mean
     if in_window >= in_run or in_window >= UNSERVED_MARGIN:
         return f"{10_000 * in_window:,.1f} more in 10,000 unserved"
     return f"{10_000 * in_run:,.1f} more in 10,000 unserved, with those outside the window"
 
 
-def details(contest: Contest, name: MetricNames) -> list[str]:
-    """A sentence for each rival, then those on the yardsticks."""
-    if contest.outcome is Outcome.BASELINE_MISSING:
+def details(ranking: Ranking, name: MetricNames) -> list[str]:
+    """A sentence for each rival, then those on the contenders that cannot win."""
+    if ranking.baseline is None:
         return []
-    lines = [
-        f"{rival.policy} against {contest.baseline}: {_differences(rival, name)}."
-        for rival in contest.rivals
-    ]
-    return lines + yardstick_details(contest, name)
+    others = [each for each in ranking.contenders if each is not ranking.baseline]
+    return [*(_against(ranking, each, name) for each in others), *_on_yardstick(ranking, name)]
 
 
-def yardstick_details(contest: Contest, name: MetricNames) -> list[str]:
-    """How each yardstick did, and how near the rivals came to it."""
-    if contest.outcome is Outcome.BASELINE_MISSING:
+def yardstick_details(ranking: Ranking, name: MetricNames) -> list[str]:
+    """How the yardstick did, and how near the rivals came to it."""
+    yardstick = _yardstick(ranking)
+    if yardstick is None:
         return []
-    lines = []
-    for yardstick in contest.yardsticks:
-        lines.append(
-            f"{yardstick.policy} ({_YARDSTICK}, never a winner) against {contest.baseline}: "
-            f"{_differences(yardstick, name)}."
+    return [_against(ranking, yardstick, name), *_on_yardstick(ranking, name)]
+
+
+def _yardstick(ranking: Ranking) -> Contender | None:
+    """Where levers are varied, the yardstick in the case of the first contender."""
+    if ranking.baseline is None or not ranking.ranked:
+        return None
+    yardsticks = [each for each in ranking.unranked if each.standing is Standing.YARDSTICK]
+    return min(yardsticks, key=lambda each: each.case != ranking.ranked[0].case, default=None)
+
+
+def _on_yardstick(ranking: Ranking, name: MetricNames) -> Iterator[str]:
+    yardstick = _yardstick(ranking)
+    if yardstick is None:
+        return
+    tail, first = name(ranking.tail), ranking.ranked[0]
+    if first.tail.mean < yardstick.tail.mean:
+        lacking = [f"--{lever.replace('_', '-')}" for lever in _other_levers(first, yardstick)]
+        levers = f"it runs without {first.name}'s {listed(lacking)}, and " if lacking else ""
+        yield (
+            f"{first.name} has a lower {tail} than {yardstick.name}, which is no bound: {levers}it "
+            "neither re-matches riders nor moves idle cars by itself."
         )
-        if contest.rivals and yardstick.tail.mean < 0:
-            shares = ", ".join(
-                f"{rival.policy} takes {rival.tail.mean / yardstick.tail.mean:z.0%}"
-                for rival in contest.rivals
-            )
-            lines.append(f"Of {yardstick.policy}'s gain in the {name(contest.tail)}, {shares}.")
-        if math.isfinite(contest.mean_bound_s):
-            lines.append(
-                f"No policy that serves everybody has a mean wait below "
-                f"{format_value(contest.mean_bound_s, SECONDS)}: a lower bound, which may be far "
-                "from reachable."
-            )
-    return lines
+    elif ranking.rivals and yardstick.tail.mean < 0:
+        shares = [
+            f"{rival.name} takes {rival.tail.mean / yardstick.tail.mean:z.0%}"
+            for rival in ranking.rivals
+            if rival.tail.units
+        ]
+        if shares:
+            yield f"Of {yardstick.name}'s gain in the {tail}, {', '.join(shares)}."
+    bound_s = yardstick.value(MEAN_BOUND).mean
+    if math.isfinite(bound_s):
+        levers_differ = any(_other_levers(each, yardstick) for each in ranking.ranked)
+        scope = f" with the levers of {yardstick.name}" if levers_differ else ""
+        yield (
+            f"No policy that serves everybody{scope} has a mean wait below "
+            f"{format_value(bound_s, SECONDS)}: a lower bound, which may be far from reachable."
+        )
 
 
-def _differences(contender: Contender, name: MetricNames) -> str:
-    changes = (contender.tail, contender.mean, *contender.also_judged)
-    parts = [describe_difference(change, name) for change in changes]
-    if contender.serves_fewer:
-        parts.append(_riders_lost(contender))
-    elif contender.tail.metric != UNSERVED and contender.unserved.mean <= -UNSERVED_MARGIN:
-        parts.append(describe_difference(contender.unserved, name))
-    return "; ".join(parts)
+def _other_levers(contender: Contender, other: Contender) -> list[str]:
+    """The levers that two contenders set differently."""
+    theirs = other.entry.levers
+    levers = [lever for lever, value in contender.entry.levers.items() if theirs[lever] != value]
+    # Turning rebalancing on also names a rebalancer.
+    return [lever for lever in levers if lever != "rebalancer" or "rebalance" not in levers]
+
+
+def _against(ranking: Ranking, contender: Contender, name: MetricNames) -> str:
+    metrics = (ranking.tail, MEAN, *ranking.criteria.pairing.also_judged)
+    parts = [describe_difference(contender.change(metric), name) for metric in metrics]
+    unserved = contender.change(UNSERVED)
+    if contender.standing is Standing.SERVES_FEWER:
+        parts.append(riders_lost(contender.change))
+    elif ranking.tail != UNSERVED and abs(unserved.mean) >= UNSERVED_MARGIN:
+        parts.append(describe_difference(unserved, name))
+    who = contender.name + _NEVER_WINS.get(contender.standing, "")
+    return f"{who} against {ranking.baseline_entry.name}: {'; '.join(parts)}."
 
 
 def describe_what_if(what_if: WhatIf, name: MetricNames) -> str:
     unchanged = what_if.case.split(", ")
     replaced = ", ".join(part for part in what_if.reference.split(", ") if part not in unchanged)
     changes = "; ".join(describe_difference(each, name) for each in what_if.changes.values())
-    sentence = f"With {what_if.case} in place of {replaced}, under {what_if.policy}: {changes}."
-    return f"{sentence} {_advice(what_if.open)}".strip()
+    return f"With {what_if.case} in place of {replaced}, under {what_if.policy}: {changes}."
 
 
 def describe_difference(change: Difference, name: MetricNames) -> str:
@@ -189,19 +123,21 @@ def describe_difference(change: Difference, name: MetricNames) -> str:
         return f"{metric} unknown"
     amount = _amount(change, change.mean)
     if change.units < FEWEST_UNITS:
-        return f"{metric} {amount}, too few runs to tell"
+        return f"{metric} {amount}"
     if not change.by_unit.any():
         return f"{metric} the same"
     if change.clear:
-        finding = _size(change)
+        finding = size_of(change)
     else:
         finding = "no real difference" if change.negligible else "no clear difference"
     low, high = (_amount(change, end, symbol=False) for end in (change.low, change.high))
     return f"{metric} {finding} ({amount}, interval {low} to {high})"
 
 
-def _size(change: Difference) -> str:
+def size_of(change: Difference) -> str:
     """Such as "12% lower"."""
+    if not change.mean:
+        return "the same"
     if change.metric == UNSERVED or math.isnan(change.relative):
         size = _amount(change, abs(change.mean), signed=False)
     else:
@@ -216,27 +152,43 @@ def _amount(change: Difference, value: float, *, signed: bool = True, symbol: bo
     return format_value(value, unit, decimals=decimals, signed=signed, symbol=symbol)
 
 
-def _advice(differences: OpenDifferences | None) -> str:
-    """How many more runs would settle the differences."""
-    if differences is None:
+def advice(differences: OpenDifferences) -> str:
+    """How many more runs would settle the differences. Empty if all are settled."""
+    pairing = differences.pairing
+    if not differences.changes:
         return ""
+    if pairing.unit is SampleUnit.BLOCK:
+        return f"To settle what is not clear, use --seeds {FEWEST_UNITS} or more, or more days."
     if not differences.has_spread:
-        return f"Use --seeds {FEWEST_UNITS} or more."
-    unit, more = "day" if differences.by_day else "seed", differences.more_needed
+        return f"To tell, use --seeds {FEWEST_UNITS} or more, or a --duration of many hours."
+    unit, more = "day" if pairing.by_day else "seed", differences.more_needed
     if more is None:
         return f"Even {counted(MOST_UNITS, unit)} might not tell: lengthen --duration."
-    flag = "--start" if differences.by_day else f"--seeds {differences.seeds + more}"
-    return f"About {counted(more, f'more {unit}')} would tell ({flag})."
+    flag = "--start" if pairing.by_day else f"--seeds {pairing.seeds + more}"
+    return f"About {counted(more, f'more {unit}')} would settle what is not clear ({flag})."
 
 
-def coverage(pairing: Pairing, *, any_unserved: bool) -> str:
-    """What the intervals cover. Empty if there are none."""
+def reach(pairing: Pairing) -> str:
+    """For which days the answer holds. Empty if there are no intervals."""
+    if pairing.by_day:
+        return f"What is clear holds for days like these {pairing.day_count}."
+    if pairing.unit is SampleUnit.RUN and pairing.starts * pairing.seeds < 2:
+        return ""
+    days = "this day" if pairing.day_count == 1 else f"these {pairing.day_count} days"
+    return (
+        f"This holds for {days} only: to cover other days, give --start on {FEWEST_UNITS} days "
+        "or more."
+    )
+
+
+def coverage(pairing: Pairing, ranking_claims: int, *, any_unserved: bool) -> str:
+    """What the intervals cover. Empty if there are none. `ranking_claims` is a ranking's family."""
     claims = []
     if pairing.policy_count > 1:
-        claims.append(f"all {pairing.policy_claims} judged differences at once")
+        claims.append(f"all {ranking_claims} judged differences at once")
     if pairing.case_claims:
         claims.append(f"all {pairing.case_claims} figures of the what-ifs at once")
-    if pairing.starts * pairing.seeds < 2 or not claims:
+    if not claims or not reach(pairing):
         return ""
     level = f"The 95% intervals hold for {', and for '.join(claims)}"
     if pairing.looks > 1:
@@ -245,11 +197,13 @@ def coverage(pairing: Pairing, *, any_unserved: bool) -> str:
         level = f"In a percentile, unserved riders rank last. {level}"
     if pairing.by_day:
         return (
-            f"{level}. Their unit is the start ({pairing.starts} of them, seeds averaged), so they "
+            f"{level}. Their unit is the day ({pairing.day_count} of them, runs averaged), so they "
             "cover both the fleet and the demand of days like these."
         )
+    if pairing.unit is SampleUnit.BLOCK:
+        return f"{level}. Their unit is a block of time within the run. {reach(pairing)}"
     where = "one start" if pairing.starts == 1 else f"each of {pairing.starts} starts"
     return (
-        f"{level}. Their unit is the run ({counted(pairing.seeds, 'seed')} on {where}). Seeds vary "
-        f"the fleet, not the demand: to cover other days, give {FEWEST_UNITS} or more --start."
+        f"{level}. Their unit is the run ({counted(pairing.seeds, 'seed')} on {where}), and seeds "
+        f"vary the fleet, not the demand. {reach(pairing)}"
     )

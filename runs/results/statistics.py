@@ -1,6 +1,6 @@
 """Intervals for means and for paired differences, and how many more runs would settle one.
 
-The independent unit is the run or the day, never the rider.
+The independent unit is the day, the run or a block of time, never the rider.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,8 @@ from ...scenarios.readers.plane import Floats
 
 MEAN = "wait_mean_s"
 UNSERVED = "unserved_share"
+RUN_UNSERVED = "run_unserved_share"
+EMPTY = "empty_km"
 TAILS = ("wait_p99_all_s", "wait_p95_all_s", "wait_p90_all_s", UNSERVED)
 """The verdict judges the first of these that every run has, and the mean wait."""
 
@@ -94,6 +96,11 @@ class Difference(NamedTuple):
         return self.units >= FEWEST_UNITS and max(-self.low, self.high) <= self.margin
 
     @property
+    def matters(self) -> bool:
+        """Whether it is clear, and its estimate is too large to ignore."""
+        return self.clear and abs(self.mean) > self.margin
+
+    @property
     def settled(self) -> bool:
         return self.clear or self.negligible
 
@@ -133,13 +140,18 @@ def _chance_to_settle(change: Difference, units: int) -> float:
     return float(np.mean((size > half_width) | (size + half_width <= change.margin)))
 
 
-def unit_is_the_day(summary: pd.DataFrame) -> bool:
-    """Whether there are enough starts to speak of other days.
+def day_of(start: str) -> str:
+    """The date on which a window starts."""
+    return f"{pd.Timestamp(start):%Y-%m-%d}"
 
-    Seeds of one start share its demand. They are then averaged first, or they would pass for
+
+def unit_is_the_day(summary: pd.DataFrame) -> bool:
+    """Whether there are enough days to speak of other days.
+
+    The runs of one day share its demand. They are then averaged first, or they would pass for
     independent evidence about days.
     """
-    return summary["start"].nunique() >= FEWEST_UNITS
+    return len(set(map(day_of, summary["start"].unique()))) >= FEWEST_UNITS
 
 
 def look_counts(most: int) -> list[int]:

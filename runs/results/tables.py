@@ -13,7 +13,6 @@ from ..settings.policy_names import marked
 from ..wording.units import PERCENT, Unit, format_value, typeset
 from .metrics import declared, unit_of
 
-USUAL = ("wait_mean_s", "wait_p95_s", "wait_p99_s", "unserved_share", "empty_km")
 _LATEX_ESCAPES = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -92,8 +91,7 @@ class Table(NamedTuple):
             if heading:
                 lines.append(f"{heading}:")
             lines += map(line, rows)
-        # Not every terminal has these signs.
-        return "\n".join(lines).translate(str.maketrans("−–∗", "--*"))
+        return for_terminal("\n".join(lines))
 
     def html(self) -> str:
         def line(cells: list[str], tag: str) -> str:
@@ -106,6 +104,11 @@ class Table(NamedTuple):
                 rows.append(f"<tr>{span}<i>{escape(heading)}</i></th></tr>")
             rows += [line(row, "td") for row in own]
         return f"<table>{''.join(rows)}</table><p><small>{escape(self.caption)}</small></p>"
+
+
+def for_terminal(text: str) -> str:
+    """Without the signs that some terminals lack."""
+    return text.translate(str.maketrans("−–∗", "--*"))
 
 
 def _latex(text: str) -> str:
@@ -145,14 +148,16 @@ def comparison_table(
         if len(changes):
             heading = f"Difference from the same policy with {changes['reference'].iloc[0]}"
             panels.append((heading, rows(changes, _Column.difference)))
-    caption = f"{subject} Waits are of the served riders. Means come with ± a 95% interval."
+    subject += " The mean wait is of the served riders; in a percentile, the unserved rank last"
+    subject += " unless its title says otherwise."
+    caption = f"{subject} Means come with ± a 95% interval."
     if len(panels) > 1:
         caption += (
             " Differences are paired, and their 95% intervals are widened for multiple "
             "comparisons; ∗ marks those that exclude zero."
         )
     if comparisons["value_low"].isna().all():
-        caption = f"{subject} Waits are of the served riders. One run gives no intervals."
+        caption = f"{subject} One run gives no intervals."
     return Table(caption, ["Policy", *map(_title, metrics)], panels)
 
 

@@ -1,13 +1,13 @@
 """What may make a comparison misleading. Each warning is data, with a method that words it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from ..declarations.note import MetricNames, Note
-from ..features.catalogue import FEATURES
-from .judging import Contest
+from ..wording.phrases import listed
+from .ranking import Contender, Entry, Ranking
 from .statistics import MEAN, TAILS, UNSERVED, UNSERVED_MARGIN
 
 FEWEST_RIDERS = 100
@@ -93,23 +93,23 @@ class OtherTailJudged:
 
 @dataclass(frozen=True)
 class UnservedSharesDiffer:
-    shares: dict[str, float]
-    """By policy, the baseline first."""
+    shares: tuple[tuple[str, float], ...]
+    """With each contender's name, the baseline first."""
 
     def sentence(self, name: MetricNames) -> str:
-        listed = ", ".join(f"{policy} {share:.1%}" for policy, share in self.shares.items())
-        return f"Unserved shares differ ({listed}), so the {name(MEAN)}s are of different riders."
+        shares = ", ".join(f"{policy} {share:.1%}" for policy, share in self.shares)
+        return f"Unserved shares differ ({shares}), so the {name(MEAN)}s are of different riders."
 
 
 @dataclass(frozen=True)
 class FellBack:
     policies: tuple[str, ...]
+    reason: str | None
+    """In the policy's own words, if it gave one."""
 
     def sentence(self, name: MetricNames) -> str:
-        return (
-            f"{', '.join(self.policies)} fell back to a myopic matching in most batches, for lack "
-            "of spare drivers or of a forecast."
-        )
+        because = f", because {self.reason.rstrip('.')}" if self.reason else ""
+        return f"In most batches, {listed(self.policies)} used a simpler rule{because}."
 
 
 @dataclass(frozen=True)
@@ -150,13 +150,14 @@ class CarsPileUp:
 
 def find_warnings(
     summary: pd.DataFrame,
-    contests: Sequence[Contest],
+    rankings: Sequence[Ranking],
     *,
+    fallback_reason: Callable[[Entry], str | None],
     duration_s: float,
     unfinished: int = 0,
     about_inputs: Sequence[str] = (),
 ) -> list[Note]:
-    """The warnings about the whole experiment, then those about each case."""
+    """The warnings about the whole experiment, then those about each ranking."""
     warnings: list[Note] = []
     if unfinished:
         warnings.append(UnfinishedRuns(unfinished, len(summary) + unfinished))
@@ -164,10 +165,19 @@ def find_warnings(
     if summary.empty:
         return warnings
     warnings += _about_the_design(summary, duration_s)
-    for contest in contests:
-        runs = summary[summary["case"] == contest.case]
-        found = (*_about_the_contest(contest, runs), *_about_fallbacks(runs), *_about_city(runs))
-        warnings += [InCase(contest.case, warning) for warning in found]
+    # A warning that holds under several conditions is given once.
+    conditions_of: dict[Note, list[str]] = {}
+    for ranking in rankings:
+        runs = summary[summary["case"].isin(ranking.cases)]
+        found = (
+            *_about_the_ranking(ranking),
+            *_about_fallbacks(ranking, fallback_reason),
+            *_about_city(ranking, runs),
+        )
+        for warning in found:
+            conditions_of.setdefault(warning, []).append(ranking.conditions)
+    for warning, where in conditions_of.items():
+        warnings.append(InCase("" if len(where) == len(rankings) else "; ".join(where), warning))
     return warnings
 
 
@@ -181,37 +191,38 @@ def _about_the_design(summary: pd.DataFrame, duration_s: float) -> Iterator[Note
         yield FewRiders(int(summary["riders"].min()))
 
 
-def _about_the_contest(contest: Contest, runs: pd.DataFrame) -> Iterator[Note]:
-    if contest.tail != TAILS[0]:
-        yield OtherTailJudged(contest.tail)
-    unlike = [each.policy for each in contest.rivals if abs(each.unserved.mean) >= UNSERVED_MARGIN]
-    if unlike:
-        shares = runs.groupby("policy")[UNSERVED].mean()
-        yield UnservedSharesDiffer({each: shares[each] for each in (contest.baseline, *unlike)})
+def _about_the_ranking(ranking: Ranking) -> Iterator[Note]:
+    if ranking.tail != TAILS[0]:
+        yield OtherTailJudged(ranking.tail)
+    unlike = [each for each in ranking.rivals if abs(each.change(UNSERVED).mean) >= UNSERVED_MARGIN]
+    if unlike and ranking.baseline:
+        shares = [(each.name, each.value(UNSERVED).mean) for each in (ranking.baseline, *unlike)]
+        yield UnservedSharesDiffer(tuple(shares))
 
 
-def _about_fallbacks(runs: pd.DataFrame) -> list[Note]:
-    shares = runs.groupby("policy", sort=False)["fallback_share"].mean()
-    warnings: list[Note] = []
-    unexplained = []
-    for policy in shares.index[shares > _MOST_BATCHES]:
-        reasons = (feature.fallback_warning(policy) for feature in FEATURES)
-        reason = next(filter(None, reasons), None)
-        if reason is None:
-            unexplained.append(policy)
-        elif reason not in warnings:
-            warnings.append(reason)
-    if unexplained:
-        warnings.append(FellBack(tuple(unexplained)))
-    return warnings
+def _about_fallbacks(ranking: Ranking, reason_of: Callable[[Entry], str | None]) -> list[Note]:
+    by_reason: dict[str | None, list[Contender]] = {}
+    for contender in ranking.contenders:
+        if contender.value("fallback_share").mean > _MOST_BATCHES:
+            by_reason.setdefault(reason_of(contender.entry), []).append(contender)
+    return [FellBack(_names(ranking, own), reason) for reason, own in by_reason.items()]
 
 
-def _about_city(runs: pd.DataFrame) -> Iterator[Note]:
-    growing = runs.loc[runs["queue_growing"].astype(bool), "policy"].unique()
-    if len(growing):
-        yield QueueGrowing(tuple(growing))
+def _names(ranking: Ranking, chosen: Sequence[Contender]) -> tuple[str, ...]:
+    """A policy that is chosen with all its varied levers is named once, without them."""
+    not_always = {each.policy for each in ranking.contenders if each not in chosen}
+    names = {each.name if each.policy in not_always else each.policy for each in chosen}
+    return tuple(sorted(names))
+
+
+def _about_city(ranking: Ranking, runs: pd.DataFrame) -> Iterator[Note]:
+    by_contender = runs.groupby(["case", "policy"])
+    is_growing = by_contender["queue_growing"].any()
+    growing = [each for each in ranking.contenders if is_growing[each.entry.key]]
+    if growing:
+        yield QueueGrowing(_names(ranking, growing))
     # What even the best policy cannot avoid is a trait of the city.
-    least = runs.groupby("policy")[[UNSERVED, "piled_up_share"]].mean().min()
+    least = by_contender[[UNSERVED, "piled_up_share"]].mean().min()
     if least[UNSERVED] > _MANY_UNSERVED:
         yield ManyUnserved(least[UNSERVED])
     if least["piled_up_share"] > _MANY_PILED_UP:

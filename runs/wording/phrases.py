@@ -1,6 +1,7 @@
 """Short phrases that many sentences use."""
 
 import math
+from collections.abc import Sequence
 from html import escape
 
 from .units import PERCENT, format_value, typeset
@@ -9,6 +10,11 @@ from .units import PERCENT, format_value, typeset
 def counted(count: int, noun: str) -> str:
     """Such as "1 seed" and "3 seeds"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def minutes(seconds: float) -> str:

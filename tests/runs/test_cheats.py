@@ -8,11 +8,11 @@ from helpers.worlds import START, random_trips
 from hailsim.policies import convex, greedy
 
 
-def refusing(refuses):
-    """`convex`, which wins when it is honest, less the pairs that `refuses` picks."""
+def refusing(refuses, honest=convex):
+    """An honest policy, by default one that wins, less the pairs that `refuses` picks."""
 
     def policy(batch):
-        riders, drivers = convex(batch)
+        riders, drivers = honest(batch)
         kept = ~refuses(batch, riders, batch.pickup_s[riders, drivers] + batch.waited_s[riders])
         return riders[kept], drivers[kept]
 
@@ -54,3 +54,12 @@ def test_no_cheat_wins(cheat, tmp_path):
             assert "more in 10,000 unserved" in finding.details[0]
         if cheat == "drops one rider" and baseline == "greedy":
             assert "lower for 8.8 more in 10,000 unserved" in finding.headline
+
+
+def test_greedy_that_drops_one_rider_in_ten_thousand_does_not_win(tmp_path):
+    cheat = refusing(lambda batch, riders, _: batch.rider_ids[riders] % 10_000 == 700, greedy)
+    policies = {"greedy": greedy, "cheat": cheat}
+    for baseline in policies:
+        verdict = verdict_on(policies, tmp_path, baseline=baseline)
+        assert verdict.findings[0].winner is None
+        assert verdict.headline.startswith("greedy ranks first")

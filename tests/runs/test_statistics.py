@@ -11,9 +11,10 @@ from helpers.worlds import three_weeks
 from scipy import stats
 
 from hailsim.runs.results.analysis import Analysis
-from hailsim.runs.results.judging import MEAN_BOUND, judge
+from hailsim.runs.results.judging import judge
 from hailsim.runs.results.metrics import compared, plain_name
 from hailsim.runs.results.pairing import Pairing
+from hailsim.runs.results.ranking import MEAN_BOUND, Criteria, Entry
 from hailsim.runs.results.statistics import look_counts, units_needed
 from hailsim.runs.results.verdict import verdict_of
 
@@ -164,7 +165,7 @@ def test_the_verdict_asks_for_those_seeds():
 def test_the_report_has_plain_names_for_metrics_and_leaves_a_policys_name_alone():
     summary = summary_of(np.random.default_rng(1), (0, -100)).replace("p1", "p99 wait cutter")
     headline = verdict_of(analysis_of(summary), plain_name).findings[0].headline
-    assert headline.startswith("p99 wait cutter gave the fairest waits: its worst-1% wait is")
+    assert headline.startswith("p99 wait cutter gave the fairest waits: against p0, its worst-1%")
     assert "its average wait is" in headline
 
 
@@ -192,7 +193,9 @@ def test_a_yardstick_never_wins_and_measures_the_others():
 def test_a_planted_difference_is_found():
     rng = np.random.default_rng(0)
     pairings = [pairing_of(waits_of(rng, (0, -25, 0), seeds=5)) for _ in range(100)]
-    share = np.mean([judge(each, "p0", "").contests[0].winner == "p1" for each in pairings])
+    entries = [Entry("", policy, policy) for policy in ("p0", "p1", "p2")]
+    winners = [judge(entries, "p0", "", Criteria(each)).rankings[0].winner for each in pairings]
+    share = np.mean([winner is not None and winner.policy == "p1" for winner in winners])
     print(f"\nFound: {share:.0%}")
     assert share > 0.9
 
@@ -218,9 +221,12 @@ def test_real_runs_show_a_planted_difference_and_none_between_twins(tmp_path):
     [
         ({"effects": (0, -100)}, "p1 gave the fairest waits"),
         ({"effects": (0, 100)}, "p0 gave the fairest waits"),
-        ({"effects": (0, 10), "starts": 3, "day_noise": 20}, "No clear difference"),
-        ({"effects": (0, 0), "seeds": 30}, "No real difference"),
-        ({"effects": (0, -100), "seeds": 2}, "Too few runs to tell"),
+        (
+            {"effects": (0, 10), "starts": 3, "day_noise": 20},
+            "its lead in the p99 wait is not clear",
+        ),
+        ({"effects": (0, 0), "seeds": 30}, "is too small to matter"),
+        ({"effects": (0, -100), "seeds": 2}, "p1 ranks first, in too few runs to tell"),
         ({"effects": (0,)}, "nothing to compare"),
     ],
 )
@@ -253,7 +259,7 @@ def test_an_overloaded_fleet_gets_both_warnings_and_an_ample_one_neither(tmp_pat
     results = small_compare(three_weeks(), tmp_path, **settings)
     warnings = set(results.verdict.warnings) - set(results.inputs["warnings"])
     assert all(warning.startswith("With drivers=4:") for warning in warnings)
-    assert any("tsrmb fell back" in warning for warning in warnings)
+    assert any("tsrmb used a simpler rule, because" in warning for warning in warnings)
     assert any("queue was still growing" in warning for warning in warnings)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ...declarations.metric import CountedRun, Metric
-from ...declarations.waits import WAIT_METRICS
+from ...declarations.waits import OF_THE_SERVED, WAIT_METRICS
 
 JUDGED = "wait_p90_s"
 """Few riders have a need, so a higher percentile would rest on one or two of them."""
@@ -33,24 +33,28 @@ def needs_in(columns: Iterable[str]) -> list[str]:
 def measure_needs(run: CountedRun, needs: Iterable[str]) -> dict[str, float]:
     figures = {}
     for need in needs:
-        # The log lists each rider's needs with commas between them.
-        has_need = run.log.riders["needs"].str.contains(f"(?:^|,){need}(?:,|$)").astype(bool)
-        subset = run.only(has_need)
+        subset = _with_need(run, need)
         for metric in _MEASURED:
             figures[need_column(need, metric)] = WAIT_METRICS[metric].measure(subset)
     return figures
 
 
+def _with_need(run: CountedRun, need: str) -> CountedRun:
+    # The log lists each rider's needs with commas between them.
+    return run.only(run.log.riders["needs"].str.contains(f"(?:^|,){need}(?:,|$)").astype(bool))
+
+
 def need_metric(need: str, name: str) -> Metric:
     """The declaration of a metric of waits, renamed for the riders with a need."""
-    metric = WAIT_METRICS[name]
+    of_all = WAIT_METRICS[name]
+    metric = replace(of_all, measure=lambda run: of_all.measure(_with_need(run, need)))
     if name not in WITH_INTERVALS:
         return replace(metric, title="")
     noun = metric.noun or metric.title.lower()
     return replace(
         metric,
-        title=f"{metric.title}, {need}",
-        plain_title=f"{metric.plain_title or metric.title}, {need}",
+        title=f"{metric.title.removesuffix(OF_THE_SERVED)}, {need}",
+        plain_title=f"{(metric.plain_title or metric.title).removesuffix(OF_THE_SERVED)}, {need}",
         noun=f"{noun} of those who need {need}",
         plain_noun=f"{metric.plain_noun or noun} of those who need {need}",
     )

@@ -49,14 +49,6 @@ class SharingEffect:
         )
 
 
-@dataclass(frozen=True)
-class OnlyOneSeat:
-    """`pool` ran in cars that cannot be shared."""
-
-    def sentence(self, name: MetricNames) -> str:
-        return "With one seat nothing is shared, and pool is greedy. Give --seats 4."
-
-
 class Sharing(Feature[SharingSettings]):
     name = "sharing"
     metrics = SHARING_METRICS
@@ -88,7 +80,3 @@ class Sharing(Feature[SharingSettings]):
             )
             for policy, row in means[means["shared_share"] > 0].iterrows()
         ]
-
-    def fallback_warning(self, policy: str) -> Note | None:
-        name_without_options = policy.partition(":")[0]
-        return OnlyOneSeat() if name_without_options == "pool" else None

@@ -77,7 +77,7 @@ def names_in(page):
 
 def test_the_verdict_comes_first_and_every_picture_loads(opened):
     page = opened("usual")
-    assert page.inner_text("h1") == "cheapest gave the fairest waits"
+    assert page.inner_text("h1") == "cheapest gave the fairest waits of the 3"
     widths = page.evaluate("[...document.images].map((image) => image.naturalWidth)")
     assert len(widths) > 15
     assert all(widths)

@@ -9,6 +9,7 @@ from scipy import stats
 
 from hailsim import runs
 from hailsim.runs import SettingsError
+from hailsim.runs.dashboard.view import View
 from hailsim.runs.wording.phrases import percent
 
 PLOTS = [name for name in runs.__all__ if name.startswith("plot_") and name != "plot_instance"]
@@ -83,7 +84,7 @@ def test_the_tradeoff_has_t_intervals_over_the_runs(stored, ax):
     across, up = (bars.get_segments()[0] for bars in ax.containers[0].lines[2])
     for drawn, values in [
         (across[:, 0] * seconds_in(ax.get_xlabel()), own["wait_mean_s"]),
-        (up[:, 1] * seconds_in(ax.get_ylabel()), own["wait_p99_s"]),
+        (up[:, 1] * seconds_in(ax.get_ylabel()), own[View(results).tail]),
     ]:
         assert drawn == pytest.approx(stats.t.interval(0.95, 2, values.mean(), stats.sem(values)))
 

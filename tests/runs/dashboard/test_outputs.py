@@ -106,22 +106,26 @@ def test_the_oracle_is_marked_and_not_shown_in_detail_by_default(copied):
 
 
 def test_the_headline_claims_no_more_than_the_verdict(stored):
-    assert captions.headline(View(stored("usual")))[0] == "cheapest gave the fairest waits"
+    assert captions.headline(View(stored("usual")))[0] == "cheapest gave the fairest waits of the 3"
     assert captions.headline(View(stored("nobody")))[0].startswith("No rider was served")
     claim, evidence = captions.headline(View(stored("sweep")))
-    assert claim.startswith(("No ", "Too few")) and "fairest" not in evidence
+    assert claim.startswith("With drivers=150: ") and "too few runs" in claim
     # So many go unserved in this sweep that no percentile is judged.
-    assert re.search(r"lowest unserved share in \d of 6 settings, with .*% unserved", evidence)
+    assert "unserved share is" in evidence and "oracle" not in claim
 
 
 def test_a_sweep_says_by_how_much_its_winner_won(trips, settings, tmp_path):
     policies = {"backward": lambda batch: lsa(-batch.pickup_s), "plain": lambda b: lsa(b.pickup_s)}
     changed = {"seeds": 3, "drivers": [900, 1000], "dashboards": False}
     results = compare(trips, policies=policies, out=tmp_path, **settings | changed)
-    tails = results.summary.pivot_table("wait_p99_s", "drivers", "policy")
+    tails = results.summary.pivot_table("wait_p99_all_s", "drivers", "policy").loc[900]
+    gain = f"{1 - tails['plain'] / tails['backward']:.0%}"
     claim, evidence = captions.headline(View(results))
-    assert claim == "plain gave the fairest waits in all 2 settings."
-    assert f"worst-1% wait −{(1 - tails['plain'] / tails['backward']).max():.0%}" in evidence
+    assert claim == "With drivers=900: plain gave the fairest waits"
+    assert f"worst-1% wait is {gain} lower" in evidence
+    page = report(results)[-1].read_text(encoding="utf-8")
+    assert re.search(f"<dt>Worst-1% wait</dt>\\s*<dd>.*−{gain}<", page)
+    assert f"(−{gain}∗)" in page[page.index('id="ranking"') : page.index('id="sweep"')]
 
 
 def column(text, dtype):

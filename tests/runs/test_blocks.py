@@ -1,0 +1,59 @@
+"""Intervals from blocks of time: against the textbook jackknife, and on the simulator itself."""
+
+import numpy as np
+import pytest
+from helpers.twins import claims_a_difference, long_run
+from scipy import stats
+
+from hailsim.runs.results.blocks import block_count
+
+CHEAP = {"hours": 8, "world": "textbook", "batch": "2m"}
+
+
+@pytest.fixture(scope="module")
+def careless(tmp_path_factory):
+    return long_run(0, 1000, tmp_path_factory.mktemp("careless"), **CHEAP, patience="1h")
+
+
+@pytest.mark.parametrize(
+    ("metric", "measure"),
+    [("wait_mean_s", np.mean), ("wait_p99_all_s", lambda waits: np.percentile(waits, 99))],
+)
+def test_the_interval_is_the_jackknifes_around_the_whole_runs_difference(careless, metric, measure):
+    row = careless.comparisons.set_index(["policy", "metric"]).loc["other", metric]
+    one, other = (careless.log(run).riders.query("counted") for run in careless.summary["run"])
+    count, times_s = row["units"], one["requested_s"]
+    block = np.searchsorted(times_s.quantile(np.arange(1, count) / count), times_s)
+    left_out = [
+        measure(other["wait_s"][block != each]) - measure(one["wait_s"][block != each])
+        for each in range(count)
+    ]
+    half_width = stats.t.ppf(1 - 0.025 / 2, count - 1) * np.sqrt((count - 1) * np.var(left_out))
+    whole = measure(other["wait_s"]) - measure(one["wait_s"])
+    assert count >= 4
+    assert (row["low"], row["high"]) == pytest.approx((whole - half_width, whole + half_width))
+
+
+def test_one_long_run_can_tell_but_only_of_its_day(careless):
+    rival = careless.ranking.set_index("policy").loc["other"]
+    assert rival["wait_mean_s_clear"] and rival["empty_km_clear"]
+    totals = careless.summary["empty_km"]
+    assert rival["empty_km_change"] == pytest.approx(totals[1] - totals[0])
+    assert "block of time" in careless.verdict.coverage
+    assert "this day only" in careless.verdict.coverage
+
+
+def test_twins_are_seldom_told_apart(tmp_path):
+    """`benchmarks/power.py` has the full count."""
+    claims = [claims_a_difference(long_run(seed, 30, tmp_path, **CHEAP)) for seed in range(12)]
+    assert sum(claims) <= 2
+
+
+def test_blocks_are_never_short_or_thin():
+    hour = np.arange(0, 3600.0, 10)
+    even_day = np.arange(0, 12 * 3600.0 + 1, 10)
+    assert block_count([even_day]) == 16
+    assert block_count([even_day, hour]) == 0
+    assert block_count([even_day[::25]]) == 5
+    # Nearly all of these riders come within one hour, which is too short to cut.
+    assert block_count([np.sort([*hour, *even_day[::100]])]) == 0
