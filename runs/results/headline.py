@@ -162,9 +162,10 @@ def _certainty(ranking: Ranking, rival: Contender, name: MetricNames) -> Iterato
         yield f"The change in the {name(MEAN)} may be chance."
     if on_these_days:
         metrics = listed([f"the {name(metric)}" for metric in on_these_days])
+        days = ranking.criteria.pairing.day_count
         yield (
-            f"The change in {metrics} is beyond chance on these "
-            f"{ranking.criteria.pairing.day_count} days, but they are too few to speak for other days."
+            f"The change in {metrics} is beyond chance on these {days} days, but they are too "
+            "few to speak for other days."
         )
 
 

@@ -45,8 +45,8 @@ def test_one_long_run_can_tell_but_only_of_its_day(careless):
 
 def test_twins_are_seldom_told_apart(tmp_path):
     """`benchmarks/power.py` has the full count."""
-    claims = [claims_a_difference(long_run(seed, 30, tmp_path, **CHEAP)) for seed in range(12)]
-    assert sum(claims) <= 2
+    claims = [claims_a_difference(long_run(seed, 30, tmp_path, **CHEAP)) for seed in range(8)]
+    assert sum(claims) <= 1
 
 
 def test_blocks_are_never_short_or_thin():

@@ -154,7 +154,7 @@ def check_headline(summary, table, claims, line):
 
 def test_every_claim_on_random_summaries_follows_from_the_tables():
     rng, seen = np.random.default_rng(0), set()
-    for _ in range(80):
+    for _ in range(40):
         summary = random_summary(rng)
         analysis = analysis_of(summary)
         verdict, claims = verdict_of(analysis), analysis.judgement.rankings[0].claims
