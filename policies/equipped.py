@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .batch import Batch, Floats
+from .batch import Batch, Flags, Floats
 
 # The charge for an equipped car, as a multiple of the further way that it comes to a rider in need.
 _CHARGE = 1.7
@@ -26,3 +26,10 @@ def reserve_s(batch: Batch, usual_s: float) -> Floats:
             demand = min(need_share / car_share / _IN_DEMAND, 1)
             reserve += has * _CHARGE * demand * usual_s * (car_share**-0.5 - 1)
     return reserve
+
+
+def riders_with_no_need(batch: Batch) -> Flags:
+    has_no_need = np.ones(len(batch.riders), bool)
+    for flags in batch.needs.values():
+        has_no_need &= ~flags
+    return has_no_need

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .batch import OUT_OF_REACH_S, Batch, Flags, Floats, Indices
-from .equipped import reserve_s
+from .equipped import reserve_s, riders_with_no_need
 from .matching import Options, cheapest
 
 # Each rider considers this many of the nearest cars.
@@ -27,8 +27,8 @@ def better_cars(
     if batch.needs:
         # Moving to a scarce equipped car must also be worth what others lose by it.
         charge_s = reserve_s(batch, float(np.median(remaining_s)))
-        has_need = np.any(list(batch.needs.values()), axis=0)
-        other_s += np.maximum(charge_s[cars] - charge_s[own, None], 0) * ~has_need[:, None]
+        added_s = np.maximum(charge_s[cars] - charge_s[own, None], 0)
+        other_s += added_s * riders_with_no_need(batch)[:, None]
     if not (allowed & (other_s < remaining_s[:, None])).any():
         return own
     # The own car keeps its remaining time. A new estimate from half way would be too long,

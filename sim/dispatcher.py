@@ -15,7 +15,7 @@ from .world import Stream
 
 
 class Tally(NamedTuple):
-    """What became of a policy's pairs. The rest were out of reach."""
+    """How many pairs were matched or declined. The rest were out of reach or not allowed."""
 
     matched: int
     declined: int
@@ -29,6 +29,7 @@ class Dispatcher:
         self.features: list[Feature] = []
         """The active ones."""
         self._has_bounds = bool(city.world.travel.router.least_s(np.array([1e6])) > 0)
+        """Whether driving times have a lower bound by distance, as a search nearby needs."""
 
     def batch(self, drivers: Indices, stream: Stream, riders: Indices | None = None) -> Batch:
         """A batch of these drivers, and of the waiting riders unless others are given.
@@ -68,12 +69,14 @@ class Dispatcher:
             feature.show(batch)
         return batch
 
-    def match(self, batch: Batch, offered: Indices, rows: Indices, columns: Indices) -> Tally:
+    def match(self, offered: Indices, rows: Indices, columns: Indices) -> Tally:
         """Put a policy's pairs to their drivers, and assign those that are taken."""
         if not len(rows):
             return Tally(0, 0)
         riders, drivers = self.city.riders.waiting[rows], offered[columns]
         asked = self._within_reach(riders, drivers) & self.allows(riders, drivers)
+        # The policy may have written to its own batch, so the drivers are shown a new one.
+        batch = partial(self.batch, offered, Stream.POLICY)
         taken = self.accepts(Offer(batch, rows, columns, riders, drivers), asked)
         carry_out(Assign(riders[taken], drivers[taken]), self.city)
         return Tally(int(taken.sum()), int(asked.sum() - taken.sum()))

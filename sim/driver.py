@@ -21,10 +21,11 @@ class FleetState:
 
     def __init__(self, places: Floats, now_s: float) -> None:
         size = len(places)
-        self.state = np.zeros(size, np.int8)
+        self.activity = np.zeros(size, np.int8)
+        """Each driver's `State`."""
         self.places = places
         """Where each driver is or, for one who has riders, where the last ride ends."""
-        self.riders = np.zeros(size, np.intp)
+        self.rider_count = np.zeros(size, np.intp)
         """How many riders are aboard or still to be picked up."""
         self.due_s = np.zeros(size)
         """When the last stop is expected to be reached."""
@@ -129,7 +130,7 @@ class Driver:
         elif stop.kind is StopKind.DROPOFF:
             self._riders.alight(stop.rider, now_s)
             self._aboard -= self._riders.party[stop.rider]
-            fleet.riders[number] -= 1
+            fleet.rider_count[number] -= 1
             fleet.idle_since_s[number] = now_s
         else:
             fleet.places[number] = stop.place
@@ -139,5 +140,5 @@ class Driver:
         number, now_s = self._number, self._env.now
         self._log.add(number, state, rider, now_s, self._driven_m, self._aboard, self.place)
         self._driven_m = 0.0
-        self._fleet.state[number] = state
+        self._fleet.activity[number] = state
         self._fleet.since_s[number] = now_s

@@ -1,5 +1,6 @@
 """The hooks through which a feature, such as shared rides, takes part in a run."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..policies.batch import Batch, Flags, Floats, Indices
@@ -8,7 +9,8 @@ from ..policies.batch import Batch, Flags, Floats, Indices
 class Offer(NamedTuple):
     """Pairs that are put to their drivers."""
 
-    batch: Batch
+    make_batch: Callable[[], Batch]
+    """Makes the batch that the drivers see. Most runs never need it."""
     rows: Indices
     columns: Indices
     """The pairs as indices into the batch."""
@@ -22,7 +24,8 @@ class Offer(NamedTuple):
         """Some of the pairs."""
         rows, columns = self.rows[chosen], self.columns[chosen]
         pickup_s = None if self.pickup_s is None else self.pickup_s[chosen]
-        return Offer(self.batch, rows, columns, self.riders[chosen], self.drivers[chosen], pickup_s)
+        riders, drivers = self.riders[chosen], self.drivers[chosen]
+        return Offer(self.make_batch, rows, columns, riders, drivers, pickup_s)
 
 
 class Feature:

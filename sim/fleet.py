@@ -46,17 +46,17 @@ class Fleet:
 
     def offered(self) -> Indices:
         """Drivers with no rider, and those whose only rider gets out soon enough to chain."""
-        riders, chain_s = self.state.riders[: self.size], self._rules.chain_s
+        riders, chain_s = self.state.rider_count[: self.size], self._rules.chain_s
         free = riders == 0
         if chain_s > 0:
-            carrying = self.state.state[: self.size] == State.CARRYING
+            carrying = self.state.activity[: self.size] == State.CARRYING
             last_ride = np.flatnonzero((riders == 1) & carrying)
             free[last_ride] = self.ride_ends_s(last_ride) <= self._env.now + chain_s
         return np.flatnonzero(free)
 
     def standing(self) -> Indices:
         """Drivers on shift with nothing to do."""
-        return np.flatnonzero(self.state.state == State.IDLE)
+        return np.flatnonzero(self.state.activity == State.IDLE)
 
     def others(self, drivers: Indices) -> Indices:
         """The rest of the drivers on shift."""
@@ -68,26 +68,26 @@ class Fleet:
         """How long offered drivers are thought to need before they can set off."""
         ready_s = np.zeros(len(drivers))
         if self._rules.chain_s:
-            chained = self.state.riders[drivers] > 0
+            chained = self.state.rider_count[drivers] > 0
             ready_s[chained] = self.ride_ends_s(drivers[chained]) - self._env.now
         return ready_s
 
     def idle_s(self, drivers: Indices) -> Floats:
         """How long drivers have been on shift with no rider."""
         since_s = self._env.now - self.state.idle_since_s[drivers]
-        return np.where(self.state.riders[drivers], 0.0, since_s)
+        return np.where(self.state.rider_count[drivers], 0.0, since_s)
 
     def paid_s(self, drivers: Indices) -> Floats:
         """How long drivers have had a rider aboard so far."""
         state = self.state
-        carrying = state.state[drivers] == State.CARRYING
+        carrying = state.activity[drivers] == State.CARRYING
         aboard_s = np.where(carrying, self._env.now - state.since_s[drivers], 0.0)
         return state.paid_s[drivers] + aboard_s
 
     def incoming(self, offered: Indices) -> tuple[Floats, Floats]:
         """Where and, by the travel model, how soon the drivers not on offer will be free."""
         drivers, state = self.others(offered), self.state
-        moving = state.state[drivers, None] == State.REPOSITIONING
+        moving = state.activity[drivers, None] == State.REPOSITIONING
         places = np.where(moving, state.targets[drivers], state.places[drivers])
         return places, np.maximum(state.due_s[drivers] - self._env.now, 0)
 
@@ -102,7 +102,7 @@ class Fleet:
     def really_free(self) -> tuple[Floats, Floats]:
         """Where and when each driver on shift will have no rider. No dispatcher can know this."""
         free_s = np.full(self.size, float(self._env.now))
-        for number in np.flatnonzero(self.state.riders[: self.size]).tolist():
+        for number in np.flatnonzero(self.state.rider_count[: self.size]).tolist():
             legs = pairwise(self.drivers[number].stops)
             later_s = sum(before.dwell_s + stop.drive_s for before, stop in legs)
             free_s[number] = self.state.until_s[number] + later_s
@@ -122,7 +122,7 @@ class Fleet:
 
     def track(self) -> None:
         """Bring the places of the repositioning drivers up to date."""
-        moving = np.flatnonzero(self.state.state == State.REPOSITIONING)
+        moving = np.flatnonzero(self.state.activity == State.REPOSITIONING)
         if len(moving):
             self.state.places[moving] = self.progress(moving).places
 
@@ -138,7 +138,7 @@ class Fleet:
 
     def stop_repositioning(self, drivers: Indices) -> None:
         """Halt those of the drivers who are on the way to wait elsewhere."""
-        self.halt(drivers[self.state.state[drivers] == State.REPOSITIONING])
+        self.halt(drivers[self.state.activity[drivers] == State.REPOSITIONING])
 
     def resume(self, drivers: Indices) -> None:
         """Have drivers act on their edited stops."""
@@ -147,7 +147,7 @@ class Fleet:
 
 
 def likely_duration_s(expected_s: Floats, gone_s: Floats, noise: float) -> Floats:
-    """The median duration of rides that were expected to take so long and are not yet over.
+    """The median duration of rides, given that they have already lasted `gone_s`.
 
     It takes durations to be log-logistic, which has this in closed form and a long tail. Recorded
     rides have a longer one still, so an overdue ride is given as long again as it is late.

@@ -42,7 +42,10 @@ class Insert:
 
 @dataclass(frozen=True)
 class Unassign:
-    """These riders' stops are removed. A driver who was on the way to one turns or stands."""
+    """These riders' stops are removed. A driver who was on the way to one turns or stands.
+
+    The riders must have cancelled, or get another car at once.
+    """
 
     riders: Indices
 
@@ -62,17 +65,17 @@ def carry_out(order: Order, city: City) -> None:
     """Edit the stops, and have the drivers act on them at once."""
     match order:
         case Assign(riders, drivers) if len(riders):
-            _tell_riders(riders, drivers, _append_rides(riders, drivers, city), city)
+            _record_assignment(riders, drivers, _append_rides(riders, drivers, city), city)
         case Insert(riders, drivers, expected_pickup_s, plans) if len(riders):
             _replan(plans, city)
-            _tell_riders(riders, drivers, expected_pickup_s, city)
+            _record_assignment(riders, drivers, expected_pickup_s, city)
         case Unassign(riders):
             _unassign(city, riders)
         case Move(drivers, targets) if len(drivers):
             _move(drivers, targets, city)
 
 
-def _tell_riders(riders: Indices, drivers: Indices, pickup_s: Floats, city: City) -> None:
+def _record_assignment(riders: Indices, drivers: Indices, pickup_s: Floats, city: City) -> None:
     city.riders.assign(riders, drivers, pickup_s, city.now_s, on_cancel=partial(_unassign, city))
 
 
@@ -91,7 +94,7 @@ def _append_rides(riders: Indices, drivers: Indices, city: City) -> Floats:
 
     fleet.state.places[drivers] = destinations
     fleet.state.due_s[drivers] = pickup_s + ride_s
-    fleet.state.riders[drivers] += 1
+    fleet.state.rider_count[drivers] += 1
     fleet.resume(drivers)
     return pickup_s
 
@@ -153,7 +156,7 @@ def _replan(plans: Plans, city: City) -> None:
             state.due_s[number] = state.since_s[number] + state.expected_s[number]
         else:
             state.due_s[number] = now_s
-        state.riders[number] = sum(visit.kind is StopKind.DROPOFF for visit in plan)
+        state.rider_count[number] = sum(visit.kind is StopKind.DROPOFF for visit in plan)
         if not plan:
             state.idle_since_s[number] = now_s
         for position, leg in enumerate(_new_legs(number, plan, old)):
@@ -195,7 +198,7 @@ def _extend_routes(kind: StopKind, new: list[_NewLeg], city: City) -> None:
         begins_s=state.due_s[drivers],
         direct=direct,
         alone=alone,
-        earlier=np.column_stack(earlier),
+        kept_estimates=np.column_stack(earlier),
     )
     state.due_s[drivers] += dwell_s + _append(drivers, legs, city)
     state.places[drivers] = legs.targets

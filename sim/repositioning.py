@@ -15,6 +15,7 @@ from .world import Stream
 _DRIFT_EVERY_S = 60.0
 # A driver whom the rebalancer has moved does not drift off for this long after arriving.
 _STAYS_S = 600.0
+# Whether a driver makes the rebalancer's moves is drawn anew this often.
 _ANSWER_HOLDS_S = 600.0
 
 

@@ -49,10 +49,10 @@ class Riders:
         """The riders who have no car yet, in order."""
         self.driver = np.full(count, NOBODY, np.intp)
         self.party: list[int] = [1] * count
-        """How many people each request is for."""
+        """How many people each request is for. `Sharing` sets it."""
 
         self.requested_s = requests.pickups.requested_s
-        # A batch takes in a request that comes a hair after it, so the window allows for that.
+        # A request up to SAME_INSTANT_S after a batch joins it, so its pickup may be that early.
         self.earliest_pickup_s = self.requested_s - 2 * SAME_INSTANT_S
         patience_s = rules.patience.draw(requests.draw_count, rules.rng(Stream.PATIENCE))
         self.gives_up_s = self.requested_s + patience_s[requests.draws]
@@ -143,6 +143,7 @@ class Riders:
     def columns(self) -> dict[str, Any]:
         """The first columns of the rider log."""
         world, requests = self._world, self._world.requests
+        assert (self.state >= RiderState.SERVED).all(), "a ride has not ended"
         cancelled = self.state == RiderState.CANCELLED
         outcomes = pd.Index(["served", "cancelled"])
         return {

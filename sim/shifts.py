@@ -9,6 +9,7 @@ from ..policies.batch import Floats
 from .fleet import Fleet
 from .world import Rules, Shifts, Stream, World
 
+# A driver who starts late does so at a pickup of this last stretch.
 _RECENT_S = 1800.0
 
 

@@ -112,7 +112,7 @@ class Simulation:
             tally = self._features.sharing.insert(rows, columns, np.column_stack(positions))
             offered = self._city.fleet.on_shift
         else:
-            tally = self._dispatcher.match(batch, offered, rows, columns)
+            tally = self._dispatcher.match(offered, rows, columns)
         self._pending = None
         row = BatchRow(
             self._city.now_s,

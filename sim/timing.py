@@ -25,7 +25,7 @@ class Legs(NamedTuple):
     """Whether the leg leads from a rider's pickup straight to that rider's drop-off."""
     alone: Flags
     """Whether it is direct, with nobody else aboard. Such a ride takes its recorded time."""
-    earlier: Floats | None = None
+    kept_estimates: Floats | None = None
     """Rows of expected seconds and metres for legs that a route had before; else NaN."""
 
 
@@ -47,6 +47,7 @@ class Timing:
         """The real time over the expected, on the way to each rider's pickup and drop-off."""
         self.expected_boarding_s = np.full(len(requests), rules.expected_boarding_s)
         self.boarding_s = self.expected_boarding_s.copy()
+        """`Needs` adds to both."""
         if rules.boarding_s == "recorded":
             recorded = ~np.isnan(requests.boarding_s)
             self.boarding_s[recorded] = requests.boarding_s[recorded]
@@ -82,7 +83,7 @@ class Timing:
             drive_s, at_the_stop = self._real_ride_s(riders, expected_s, legs.alone), []
         else:
             drive_s, at_the_stop = expected_s, []
-        # In the order of the fields of `Stop`.
+        # For speed, the stops are made from whole columns, in the order of their fields.
         columns = [riders, metres, drive_s, expected_s, *at_the_stop]
         values = [column.tolist() for column in columns]
         return list(map(Stop, repeat(legs.kind), places_of(legs.targets), *values)), expected_s
@@ -100,9 +101,9 @@ class Timing:
         # A drive to a pickup takes the time that the policy was shown, which is that of this hour.
         timed_at_s = legs.begins_s if legs.kind is StopKind.DROPOFF else now_s
         seconds = seconds * self._world.hour_factor(timed_at_s)
-        if legs.earlier is not None:
-            kept = ~np.isnan(legs.earlier[:, 0])
-            seconds[kept], metres[kept] = legs.earlier[kept].T
+        if legs.kept_estimates is not None:
+            kept = ~np.isnan(legs.kept_estimates[:, 0])
+            seconds[kept], metres[kept] = legs.kept_estimates[kept].T
         return seconds, metres
 
     def _real_ride_s(self, riders: Indices, expected_s: Floats, alone: Flags | bool) -> Floats:

@@ -29,7 +29,12 @@ class Matching:
     driver_dual: Floats
 
     def copy(self) -> Self:
-        return type(self)(*(array.copy() for array in self.arrays()))
+        return type(self)(
+            self.driver_of.copy(),
+            self.rider_of.copy(),
+            self.rider_dual.copy(),
+            self.driver_dual.copy(),
+        )
 
     def arrays(self) -> tuple[Indices, Indices, Floats, Floats]:
         """The fields, in the order in which the compiled loops take them."""

@@ -35,12 +35,12 @@ class Declining(Feature):
 
     def accepts(self, offer: Offer) -> Flags:
         assert self._rule is not None
-        riders, drivers = offer.riders, offer.drivers
+        batch, riders, drivers = offer.make_batch(), offer.riders, offer.drivers
         if offer.pickup_s is not None:
-            offer.batch.pickup_s[offer.rows, offer.columns] = offer.pickup_s
+            batch.pickup_s[offer.rows, offer.columns] = offer.pickup_s
         # The sum is a uniform draw of the pair's own, whichever policy proposes it and when.
         draws = (self._rider_accept_draws[riders] + self._driver_accept_draws[drivers]) % 1
-        taken = draws < self._rule.chances(offer.batch, offer.rows, offer.columns)
+        taken = draws < self._rule.chances(batch, offer.rows, offer.columns)
         still_open = self._city.riders.state[self._declined[:, 0]] <= RiderState.ASSIGNED
         refusals = np.column_stack([riders[~taken], drivers[~taken]])
         self._declined = np.vstack([self._declined[still_open], refusals])

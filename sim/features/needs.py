@@ -96,6 +96,10 @@ def _names(flags: Mapping[str, Flags], rows: Indices) -> pd.api.extensions.Exten
     """For the logs: each row's names with commas between them, or an empty text."""
     kinds, codes = [""], np.zeros(len(rows), np.intp)
     for name, each in sorted(flags.items()):
-        codes += len(kinds) * each[rows]
-        kinds += [f"{kind},{name}".lstrip(",") for kind in kinds]
+        # Each kind splits into those without and with this name. Only those that occur are kept.
+        codes, pairs = pd.factorize(2 * codes + each[rows])
+        kinds = [
+            f"{kinds[pair // 2]},{name}".lstrip(",") if pair % 2 else kinds[pair // 2]
+            for pair in pairs.tolist()
+        ]
     return pd.array(kinds, "string").take(codes)

@@ -3,6 +3,7 @@
 It runs after the policy in every batch, so it works with any policy.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ NEARLY_THERE_S = 45.0
 MAX_SLIP_S = 60.0
 """No change may put a pickup off to more than this after the time that was first promised."""
 MAX_CHANGES = 3
-"""For each rider, who never gets an earlier car back."""
+"""How often a rider's car may change. A rider never gets an earlier car back."""
 # When drivers decline, the plan is made again without them, at most this often in a batch.
 _MAX_PLANS = 3
 
@@ -80,18 +81,19 @@ class Rematching(Feature):
         """
         fleet, state = self._city.fleet, self._city.fleet.state
         drivers = self._city.riders.driver[riders]
-        on_the_way = (state.riders[drivers] == 1) & (state.state[drivers] == State.TO_PICKUP)
+        on_the_way = (state.rider_count[drivers] == 1) & (
+            state.activity[drivers] == State.TO_PICKUP
+        )
         places, ready_s = state.targets[drivers], np.zeros(len(riders))
-        drive_s = np.zeros(len(riders))
+        drive_s, chained = np.zeros(len(riders)), np.zeros(len(riders), bool)
         if on_the_way.any():
             progress = fleet.progress(drivers[on_the_way])
             places[on_the_way] = progress.places
             drive_s[on_the_way] = state.expected_s[drivers[on_the_way]] * (1 - progress.drive_share)
-        for row in np.flatnonzero(state.riders[drivers] == 2).tolist():
+        for row in np.flatnonzero(state.rider_count[drivers] == 2).tolist():
             first, second, *_ = fleet.drivers[drivers[row]].stops
-            if first.kind is StopKind.DROPOFF:  # The driver is chained.
-                drive_s[row], ready_s[row] = second.expected_drive_s, np.nan
-        chained = np.isnan(ready_s)
+            if first.kind is StopKind.DROPOFF:
+                drive_s[row], chained[row] = second.expected_drive_s, True
         if chained.any():
             ready_s[chained] = fleet.ride_ends_s(drivers[chained]) - self._city.env.now
         pickups = _Pickups(riders, drivers, places, ready_s, ready_s + drive_s)
@@ -105,15 +107,18 @@ class Rematching(Feature):
         latest_s = np.minimum(latest_s, city.riders.gives_up_s[pickups.riders] - city.now_s)
         # A rider whose car is already late may take any that comes sooner.
         latest_s = np.maximum(latest_s, pickups.remaining_s)
+        make_batch = partial(self._batch, pickups, drivers)
         for _ in range(_MAX_PLANS):
-            batch = self._batch(pickups, drivers)
+            batch = make_batch()
             available = (drivers < city.fleet.size) & (batch.ready_s <= city.rules.chain_s)
             columns = better_cars(
                 batch, pickups.remaining_s, latest_s, available, city.rules.rematch_s
             )
             rows = np.flatnonzero(columns != own)
-            offer = Offer(batch, rows, columns[rows], pickups.riders[rows], drivers[columns[rows]])
-            if self._dispatcher.accepts(offer, np.ones(len(rows), bool)).all():
+            riders, new_drivers = pickups.riders[rows], drivers[columns[rows]]
+            offer = Offer(make_batch, rows, columns[rows], riders, new_drivers)
+            allowed = self._dispatcher.allows(riders, new_drivers)
+            if self._dispatcher.accepts(offer, allowed).all():
                 return np.asarray(drivers[columns])
         return pickups.drivers
 

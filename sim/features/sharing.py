@@ -1,6 +1,7 @@
 """Shared rides: the routes that a policy sees, its insertions, and what the logs say of them."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,10 @@ class Sharing(Feature):
 
     @property
     def can_use_busy_cars(self) -> bool:
-        """Whether the policy should be asked even when no car is free."""
+        """Whether the policy is asked even when no car is free: once it has shown that it shares.
+
+        A policy that answers with pairs need not cope with a batch that has no drivers.
+        """
         return self._has_inserted and self._city.fleet.size > 0
 
     def offer_routes(self, batch: Batch) -> None:
@@ -89,7 +93,7 @@ class Sharing(Feature):
 
     def _accepted(self, tried: Insertions, feasible: Flags) -> Flags:
         """Which of the feasible insertions their drivers take."""
-        batch = self._dispatcher.batch(tried.cars, Stream.POLICY)
+        batch = partial(self._dispatcher.batch, tried.cars, Stream.POLICY)
         columns = np.arange(len(tried.cars))
         riders = self._city.riders.waiting[tried.riders]
         offer = Offer(batch, tried.riders, columns, riders, tried.cars, tried.pickup_s)
@@ -127,7 +131,7 @@ class Sharing(Feature):
     def _build_routes(self) -> Routes:
         """The stops of the cars on shift, on estimates alone. Column 0 is the car itself."""
         city, fleet = self._city, self._city.fleet
-        busy = np.flatnonzero(fleet.state.riders[: fleet.size])
+        busy = np.flatnonzero(fleet.state.rider_count[: fleet.size])
         lists = [fleet.drivers[number].stops for number in busy.tolist()]
         stops = [stop for own in lists for stop in own]
         counts = np.zeros(fleet.size, np.intp)
