@@ -1,9 +1,11 @@
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 import pytest
 from helpers.worlds import random_trips, run, world_of
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from hailsim.policies import Batch, convex, fair, greedy, nearest
 from hailsim.policies.matching import Options, cheapest
@@ -78,50 +80,69 @@ def test_fair_holds_back_the_only_driver_near_a_forecast_rider():
     assert batch.hedge == "full"
 
 
-@pytest.mark.parametrize(("busy_at", "held"), [(9000.0, False), (3000.0, True)])
-def test_fair_hedges_little_where_the_busy_cars_would_add_nothing(busy_at, held):
-    batch = on_line([0], [100, -110, 2900], [120, 3000])
-    batch.incoming = lambda: (np.array([[busy_at, 0]]), np.array([10.0]))
+@pytest.mark.parametrize(("free_in_s", "held"), [(10.0, False), (5000.0, True)])
+def test_fair_holds_back_no_driver_where_a_busy_car_will_be_free_in_time(free_in_s, held):
+    batch = on_line([0], [100, -110], [300])
+    batch.incoming = lambda: (np.array([[300.0, 0]]), np.array([free_in_s]))
     assert pairs(fair(batch)) == {0: int(held)}
 
 
+def test_a_forecast_rider_with_no_weight_holds_back_nobody():
+    assert pairs(fair(on_line([0], [100, -110], [300]), weight=0)) == {0: 0}
+
+
 @pytest.mark.parametrize(
-    ("riders", "scenarios", "hedge"),
-    [([0], [], "fallback"), ([0], [[]], "fallback"), ([0, 1, 2], [range(900, 920)], "thinned")],
+    ("drivers", "scenarios", "reason"),
+    [([1, 2], [], "forecast"), ([1, 2], [[]], "forecast"), ([1], [[5]], "more riders than cars")],
 )
-def test_fair_says_how_much_of_the_forecast_it_used(riders, scenarios, hedge):
-    batch = on_line(riders, [1, 2, 3], *scenarios)
-    assert list(pairs(fair(batch))) == riders
-    assert batch.hedge == hedge
+def test_fair_says_why_it_fell_back(drivers, scenarios, reason):
+    batch = on_line([0, 3], drivers, *scenarios)
+    assert len(fair(batch)[0]) == len(drivers)
+    assert batch.hedge == "fallback" and reason in batch.fallback_reason
 
 
-@pytest.mark.parametrize(("patience_s", "kept"), [(600, True), (100, False)])
-def test_a_rider_is_kept_for_a_busy_car_nearby_only_while_patience_lasts(patience_s, kept):
-    batch = on_line([0], [900, 950, 990], [1000])
-    batch.incoming = lambda: (np.array([[10.0, 0]]), np.array([40.0]))
-    batch.patience_s = patience_s
-    assert pairs(fair(batch)) == ({} if kept else {0: 0})
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_a_city_of_eight_times_the_size_and_time_gets_the_same_answer(seed):
+@pytest.mark.parametrize("seed", range(15))
+def test_fair_reaches_the_least_cost_of_its_stated_principle(seed):
     rng = np.random.default_rng(seed)
-    riders, drivers, coming, busy = (
-        rng.uniform(0, 900, (n, 2)) for n in (20, 15 + 10 * seed, 60, 40)
-    )
-    waited_s, free_s = rng.uniform(0, 200, 20), rng.uniform(0, 500, 40)
+    riders, coming, drivers = (rng.uniform(0, 400, (count, 2)) for count in (2, 2, 5))
+    waited_s = rng.uniform(0, 100, 2)
+    batch = Batch.on_plane(riders=riders, drivers=drivers, scenarios=[coming], waited_s=waited_s)
+    pickup_s = cdist(riders, drivers)
+    usual_s = 30 + pickup_s.min(axis=1).mean()
+    car_price = 2 / 300 * usual_s / (2 * 3)
 
-    def answer(scale):
-        points = {
-            "riders": scale * riders,
-            "drivers": scale * drivers,
-            "waited_s": scale * waited_s,
-        }
-        batch = Batch.on_plane(**points, scenarios=[scale * coming])
-        batch.interval_s, batch.incoming = 60 * scale, lambda: (scale * busy, scale * free_s)
+    def cost(wait_s):
+        return wait_s + wait_s**3 / (3 * usual_s**2)
+
+    now = cost(waited_s[:, None] + pickup_s) + car_price * pickup_s
+    costs = np.vstack([now, 0.5 * cost(30 + cdist(coming, drivers))])
+    best = min(permutations(range(5), 4), key=lambda cars: costs[range(4), cars].sum())
+    assert pairs(fair(batch)) == dict(enumerate(best[:2]))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_last_bit_differences_in_driving_times_do_not_change_the_plan(seed):
+    # On a coarse grid, many plans cost exactly the same.
+    rng = np.random.default_rng(seed)
+    riders, drivers, coming = (100.0 * rng.integers(5, size=(n, 2)) for n in (25, 60, 40))
+
+    def plan(error):
+        batch = Batch.on_plane(riders=riders, drivers=drivers, scenarios=[coming])
+        batch.travel_s = lambda origins, destinations: (
+            cdist(destinations, origins, "cityblock")
+            * (1 + error * rng.normal(size=(len(destinations), len(origins))))
+        )
         return pairs(fair(batch))
 
-    assert answer(1) == answer(8)
+    assert plan(0) == plan(1e-15)
+
+
+@pytest.mark.parametrize(("demand", "plan"), [(0, {0: 1, 1: 0}), (300, {0: 0, 1: 1})])
+def test_the_busier_the_city_the_more_a_short_total_drive_counts(demand, plan):
+    riders, drivers = [[0, 0], [100, 0]], [[0, 0], [0, 100]]
+    scenarios = [[[50, 50]] * (demand + 1)]
+    batch = Batch.on_plane(riders=riders, drivers=drivers, scenarios=scenarios, waited_s=[0, 100])
+    assert pairs(fair(batch, weight=0)) == plan
 
 
 def test_with_a_wrong_forecast_fair_stays_near_convex():
@@ -135,10 +156,22 @@ def test_with_a_wrong_forecast_fair_stays_near_convex():
     assert misleds.count() >= convexs.count() and misleds.mean() < 1.1 * convexs.mean()
 
 
-def test_in_a_shortage_a_long_wait_beats_a_short_drive():
+def test_in_a_shortage_convex_serves_in_turn_and_fair_saves_the_cars_time():
     batch = on_line([10, 300], [0], waited_s=[0, 400])
-    assert pairs(greedy(batch)) == {0: 0}
-    assert pairs(fair(batch)) == {1: 0}
+    assert pairs(convex(batch)) == {1: 0}
+    assert pairs(fair(batch)) == pairs(greedy(batch)) == {0: 0}
+
+
+def test_in_a_shortage_fair_still_gives_an_equipped_car_to_the_rider_who_needs_it():
+    batch = replace(
+        on_line([10, 40, 500], [0, 510]),
+        needs={"ramp": np.array([False, True, False])},
+        features={"ramp": np.array([True, False])},
+        incoming_features=lambda: {"ramp": np.zeros(18, bool)},
+        need_shares={"ramp": 0.05},
+    )
+    assert pairs(greedy(batch)) == {0: 0, 2: 1}
+    assert pairs(fair(batch)) == {1: 0, 2: 1}
 
 
 def test_a_rider_far_from_every_driver_is_still_served():

@@ -61,3 +61,31 @@ def test_a_large_fleet_needs_no_large_matrix():
     assert max(sizes) < 1e6
     assert len(set(moved)) == len(moved) > 400
     assert (targets[:, 0] > drivers[moved, 0]).all()
+
+
+def test_a_remote_place_is_stocked_for_the_time_that_cars_need_to_get_there():
+    # Thirteen minutes from town, four riders come in each horizon, and four cars stand there.
+    rng = np.random.default_rng(0)
+    town_cars, town_riders = rng.normal(0, 300, (200, 2)), rng.normal(0, 300, (60, 2))
+    airport = [[4000.0, 0]] * 4
+    _, targets = follow_demand(batch_of([*town_cars, *airport], [*town_riders, *airport]))
+    assert 2 <= (targets[:, 0] > 3000).sum() <= 4
+
+
+def test_equity_sends_more_cars_to_where_demand_is_thin():
+    rng = np.random.default_rng(0)
+    scenarios = [
+        np.vstack([rng.normal(0, 200, (90, 2)), rng.uniform(-3000, 3000, (10, 2))])
+        for _ in range(4)
+    ]
+    drivers = rng.normal(0, 200, (110, 2))
+    sent_out = [
+        (np.hypot(*follow_demand(batch_of(drivers, *scenarios), equity=equity)[1].T) > 1000).sum()
+        for equity in (0, 1)
+    ]
+    assert sent_out[1] > sent_out[0] + 3
+
+
+def test_an_equity_out_of_range_is_refused():
+    with pytest.raises(ValueError, match="from 0 to 1"):
+        follow_demand(batch_of([[0, 0]]), equity=2)

@@ -1,0 +1,121 @@
+"""A few possible futures, drawn from the forecast, for the rebalancer to play out."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .batch import Batch, Floats, Indices
+from .outlook import Cars, Demand, busy_cars, cars_in_time, pooled_forecast
+
+# Futures are drawn from this many horizons of the forecast, which show more places than one.
+_POOLED_HORIZONS = 2
+_MOST_FUTURES, _MOST_RIDERS = 8, 2500
+# A place is remote if it is further from the centre than this share of the riders.
+_NOT_REMOTE = 0.8
+# Demand is the thinner, the further it is to this nearest other request.
+_NEIGHBOUR = 8
+# With an equity of 1, this share of the riders, where demand is thinnest, has this extra weight.
+_THIN_SHARE, _THIN_WEIGHT = 0.1, 16.0
+# Their places are rare, so they come from a long stretch of the forecast and fill many futures.
+_THIN_POOL_S, _THIN_POOL_RIDERS, _MOST_THIN_FUTURES = 6 * 3600.0, 5000, 40
+
+
+@dataclass(frozen=True)
+class Futures:
+    """The riders of all futures, and the cars that each future has."""
+
+    count: int
+    riders: Demand
+    future_of: Indices
+    weights: Floats
+    """How much each rider's wait counts. Ordinary riders have one over the number of futures."""
+    cars: Cars
+    usual_riders: float
+    """How many riders an ordinary future has."""
+
+
+class _Horizons:
+    """How far ahead each place is planned.
+
+    Cars need long to reach a remote place, such as an airport, so it is planned that much further
+    ahead. Otherwise none would be sent until its queue of cars had run out.
+    """
+
+    def __init__(self, batch: Batch, demand: Floats, horizon_s: float) -> None:
+        self._batch, self._horizon_s = batch, horizon_s
+        from_middle = np.linalg.norm(demand[:, :2] - np.median(demand[:, :2], axis=0), axis=1)
+        self._centre = demand[[from_middle.argmin()]]
+        self._near_s = np.quantile(self._from_centre_s(demand), _NOT_REMOTE)
+
+    def at(self, places: Floats) -> Floats:
+        further_s = (self._from_centre_s(places) - self._near_s).clip(0, self._horizon_s)
+        return np.asarray(self._horizon_s + further_s)
+
+    def _from_centre_s(self, places: Floats) -> Floats:
+        return self._batch.travel_s(self._centre, places)[:, 0]
+
+
+def draw_futures(batch: Batch, horizon_s: float, equity: float) -> Futures | None:
+    """Each future holds the riders who still wait. None if it would hold nobody."""
+    scenarios = batch.expected(horizon_s)
+    usual = math.ceil(sum(map(len, scenarios)) / max(len(scenarios), 1))
+    pool, _ = pooled_forecast(batch, _POOLED_HORIZONS * horizon_s)
+    if not usual + len(batch.riders):
+        return None
+    count = int(np.clip(min(_MOST_RIDERS, len(pool.due_s)) // max(usual, 1), 1, _MOST_FUTURES))
+    horizons = _Horizons(batch, pool.places if usual else batch.riders, horizon_s)
+    coming = _sample(pool, count * usual, horizons, horizon_s)
+
+    # Riders go to the futures in turn, so the copies of one rider lie in different futures.
+    places = np.vstack([batch.riders.repeat(count, axis=0), coming.places])
+    due_s = np.append(-batch.waited_s.repeat(count), coming.due_s)
+    busy = busy_cars(batch)
+    futures = Futures(
+        count=count,
+        riders=Demand(places, due_s),
+        future_of=np.arange(len(places)) % count,
+        weights=np.full(len(places), 1 / count),
+        cars=cars_in_time(batch, busy, horizons.at(busy.places)),
+        usual_riders=len(places) / count,
+    )
+    return _with_thin_areas(futures, batch, horizon_s, equity) if equity and usual else futures
+
+
+def _sample(pool: Demand, size: int, horizons: _Horizons, horizon_s: float) -> Demand:
+    """About `size` riders of the pool, and more where the horizon is longer."""
+    if not size:
+        return pool.at(np.empty(0, np.intp))
+    stretch = horizons.at(pool.places) / horizon_s
+    # Systematic sampling: a rider is drawn once for each half-integer in their span of this sum.
+    cumulative = np.cumsum(stretch * size / len(stretch))
+    drawn = cumulative.searchsorted(np.arange(0.5, cumulative[-1]))
+    return Demand(pool.places[drawn], pool.due_s[drawn] % horizon_s * stretch[drawn])
+
+
+def _with_thin_areas(futures: Futures, batch: Batch, horizon_s: float, equity: float) -> Futures:
+    """Add futures that hold only the riders of thinly served areas.
+
+    More such riders in the ordinary futures would show a shortage of cars that is not there.
+    """
+    places = pooled_forecast(batch, max(_THIN_POOL_S, horizon_s))[0].places[:_THIN_POOL_RIDERS]
+    if not len(places):
+        return futures
+    xy = places[:, :2]
+    distances, _ = KDTree(xy).query(xy, [min(_NEIGHBOUR + 1, len(xy))])
+    thinnest_first = np.argsort(-np.asarray(distances)[:, 0], kind="stable")
+    thin = places[np.sort(thinnest_first[: math.ceil(_THIN_SHARE * len(places))])]
+    in_a_future = _THIN_SHARE * futures.usual_riders
+    count = int(np.clip(len(thin) // in_a_future, 1, _MOST_THIN_FUTURES))
+    weight = equity * _THIN_WEIGHT * in_a_future / len(thin)
+    due_s = batch.rng.uniform(0, horizon_s, len(thin))
+    return replace(
+        futures,
+        count=futures.count + count,
+        riders=Demand(
+            np.vstack([futures.riders.places, thin]), np.append(futures.riders.due_s, due_s)
+        ),
+        future_of=np.append(futures.future_of, futures.count + np.arange(len(thin)) % count),
+        weights=np.append(futures.weights, np.full(len(thin), weight)),
+    )
