@@ -35,8 +35,8 @@ def count_claims(title: str, noise_s: float, runs: int) -> None:
 
 def main(twin_runs: int = 100, other_runs: int = 15) -> None:
     count_claims("Twins", 30, twin_runs)
+    count_claims("Ties within 90 s", 90, other_runs)
     count_claims("Ties within 150 s", 150, other_runs)
-    count_claims("Ties within 300 s", 300, other_runs)
 
 
 if __name__ == "__main__":

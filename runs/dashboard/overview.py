@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
-from ..wording.phrases import counted
+from ..results.statistics import EMPTY, UNSERVED
+from ..wording.phrases import counted, percent
 from . import captions, operations, scores, waits
 from .style import ALERT, FAINT, INK, MUTED, inches, label
 from .view import View
@@ -32,15 +33,23 @@ def overview(view: View) -> Figure:
     if note := captions.oracle_note(view):
         page.write(note, 10, ALERT, bold=True)
     page.rule()
-    if view.case:
+    held = []
+    if len({each.case for each in view.ranking.ranked}) > 1:
+        names = [scores.contender_label(each) for each in scores.shown_contenders(view)]
+        page.scoreboard(partial(scores.ranking_bars, view), names, [*view.scores[:2], EMPTY])
+        unserved = view.runs_of(view.ranking.cases)[UNSERVED].max()
+        held = [f"up to {percent(unserved)} unserved" if unserved else "all served"]
+    elif view.case:
         sweep = next(iter(scores.sweeps(view).values()))
         page.key(view, view.names)
         page.panels([partial(scores.curves, view, sweep=sweep, metric=m) for m in view.scores], 2.2)
+        held = [f"with {sweep.held}"] if sweep.held else []
     else:
-        page.scoreboard(view, view.scores)
+        bars, names = partial(scores.bars, view), [view.names[each] for each in view.policies]
+        page.scoreboard(bars, names, view.scores)
         for section in view.analysis.sections.values():
             if section.on_dashboard:
-                page.scoreboard(view, list(section.on_dashboard))
+                page.scoreboard(bars, names, list(section.on_dashboard))
         page.rule()
         page.key(view, view.names)
         second = (
@@ -50,7 +59,6 @@ def overview(view: View) -> Figure:
         )
         panels = (waits.tail, second) if view.runs["served"].any() else operations.PANELS[:2]
         page.panels([partial(draw, view) for draw in panels], 1.45)
-    held = [f"with {sweep.held}"] if view.case and sweep.held else []
     page.write(_DOT.join([*captions.facts(view)[:4], *held]), 9, MUTED, space=_DOT)
     if count := len(view.analysis.warnings):
         page.write(f"See report.html for {counted(count, 'warning')}.", 9, ALERT)
@@ -95,13 +103,16 @@ class _Page:
             left += width + 0.35
         self.top += 0.3
 
-    def scoreboard(self, view: View, metrics: list[str]) -> None:
-        names = max(inches(view.names[policy]) for policy in view.policies) + 0.12
-        gap, height = 0.28, len(view.policies) * 0.22
+    def scoreboard(
+        self, bars: Callable[[Axes, str], None], rows: list[str], metrics: list[str]
+    ) -> None:
+        """A panel of `bars` for each metric, beside the names of the rows."""
+        names = max(map(inches, rows)) + 0.12
+        gap, height = 0.28, len(rows) * 0.22
         pitch = (_INNER - names + gap) / len(metrics)
         for column, metric in enumerate(metrics):
             ax = self._axes(_MARGIN + names + column * pitch, self.top + 0.28, pitch - gap, height)
-            scores.bars(view, ax, metric)
+            bars(ax, metric)
             ax.tick_params(labelleft=column == 0)
         self.top += height + 0.33
 

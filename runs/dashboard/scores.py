@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
 from ..declarations.errors import SettingsError
+from ..results.ranking import Contender
 from ..settings.policy_names import join_options, split_options
 from ..wording.phrases import percent
 from ..wording.units import PERCENT
@@ -23,10 +25,11 @@ from .style import (
     plain_ticks,
     say_instead,
 )
-from .view import View, settings_of
+from .view import View, named_rows, settings_of
 
 _GAP_IN = 0.1
 _MOST_NAMED = 6
+_MOST_RANKED = 12
 _SETTINGS = {
     "drivers": ("Drivers", "drivers"),
     "batch": ("Time between batches", "batch_s"),
@@ -60,34 +63,79 @@ class Sweep:
         return [step.case for step in self.steps]
 
 
+class _Bar(NamedTuple):
+    estimate: Estimate
+    colour: str
+    is_baseline: bool
+    is_winner: bool
+
+
 def bars(view: View, ax: Axes, metric: str) -> None:
     """A row for each policy: a bar with its interval, the value, and the change."""
-    measure = view.measure(metric)
-    estimates = {policy: view.estimate(policy, metric) for policy in view.policies}
-    values = [measure.text(each.value) for each in estimates.values()]
-    changes = [
-        "" if policy == view.baseline else measure.change(estimate)
-        for policy, estimate in estimates.items()
+    rows = [
+        _Bar(
+            view.estimate(policy, metric),
+            view.looks[policy].colour,
+            is_baseline=policy == view.baseline,
+            is_winner=policy == view.winner,
+        )
+        for policy in view.policies
     ]
+    _draw_bars(ax, view.measure(metric), rows)
+    view.policy_axis(ax)
+
+
+def shown_contenders(view: View) -> list[Contender]:
+    """The first of the ranking, and its baseline."""
+    ranking = view.ranking
+    return [
+        each
+        for place, each in enumerate(ranking.ranked)
+        if place < _MOST_RANKED or each is ranking.baseline
+    ]
+
+
+def ranking_bars(view: View, ax: Axes, metric: str) -> None:
+    """The same as `bars`, with a row for each of `shown_contenders`."""
+    ranking, contenders = view.ranking, shown_contenders(view)
+    rows = [
+        _Bar(
+            Estimate(*each.value(metric), *each.change(metric).row()),
+            view.looks[each.policy].colour,
+            is_baseline=each is ranking.baseline,
+            is_winner=each is ranking.winner,
+        )
+        for each in contenders
+    ]
+    _draw_bars(ax, view.measure(metric, ranking.cases), rows)
+    named_rows(ax, [contender_label(each) for each in contenders])
+
+
+def contender_label(contender: Contender) -> str:
+    return label(contender.name, 40)
+
+
+def _draw_bars(ax: Axes, measure: Measure, rows: list[_Bar]) -> None:
+    values = [measure.text(bar.estimate.value) for bar in rows]
+    changes = ["" if bar.is_baseline else measure.change(bar.estimate) for bar in rows]
     # The bars get the width that the two columns of numbers leave.
     width = ax.bbox.width / ax.figure.dpi
     value_at = 1 - (inches(max(changes, key=len), 8.5, bold=True) + _GAP_IN) / width
     bars_end = value_at - (inches(max(values, key=len), bold=True) + _GAP_IN) / width
     beside = {"transform": ax.get_yaxis_transform(), "ha": "right", "va": "center_baseline"}
-    for row, (policy, estimate) in enumerate(estimates.items()):
+    for row, (estimate, colour, _, is_winner) in enumerate(rows):
         value, low, high = np.array(estimate[:3]) / measure.unit.size
-        ax.barh(row, np.nan_to_num(value), 0.62, color=view.looks[policy].colour, alpha=0.85)
+        ax.barh(row, np.nan_to_num(value), 0.62, color=colour, alpha=0.85)
         if high > low:
             ax.plot([max(low, 0), high], [row, row], color=INK, lw=1, marker="|", markersize=4)
-        weight = "bold" if policy == view.winner else "normal"
+        weight = "bold" if is_winner else "normal"
         ax.text(value_at, row, values[row], beside, size=9.5, weight=weight)
         tone = measure.tone(estimate)
         weight = "bold" if tone else "normal"
         ax.text(1, row, changes[row], beside, size=8.5, weight=weight, color=TONES[tone])
-    ends = [end for each in estimates.values() for end in (each.value, each.value_high)]
+    ends = [end for bar in rows for end in (bar.estimate.value, bar.estimate.value_high)]
     # A handful of unserved riders must not fill the panel.
     reach = np.nanmax([*ends, 0.01 if measure.unit == PERCENT else 1e-9]) / measure.unit.size
-    view.policy_axis(ax)
     ax.set(xlim=(0, reach / max(bars_end, 0.1)), xticks=[])
     ax.set_title(measure.title)
     ax.spines[["bottom", "top", "right"]].set_visible(False)

@@ -88,10 +88,7 @@ class View:
 
     def policy_axis(self, ax: Axes) -> None:
         """Make y a named row for each policy, from the top down."""
-        ax.set_yticks(range(len(self.policies)), [self.names[each] for each in self.policies])
-        ax.set_ylim(len(self.policies) - 0.5, -0.5)
-        ax.tick_params(axis="y", length=0, labelcolor=INK)
-        ax.grid(visible=False)
+        named_rows(ax, [self.names[each] for each in self.policies])
 
     def time_axis(self, ax: Axes, *, one_run: bool) -> Unit:
         """Make x the time in the window, with the warm-up shaded."""
@@ -224,6 +221,14 @@ class View:
         folder, *others = {file.parent.name for file in files}
         where = f" in {folder}/" if folder and not others else ""
         return f"Trips from {len(files):,} files{where}"
+
+
+def named_rows(ax: Axes, names: list[str]) -> None:
+    """Make y a row for each name, from the top down."""
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0, labelcolor=INK)
+    ax.grid(visible=False)
 
 
 def settings_of(case: str) -> dict[str, str]:

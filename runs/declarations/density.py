@@ -31,7 +31,7 @@ def density_ranks(origins_m: Floats) -> Floats:
 
     # Where many riders share one point, as a zone's centre, their number decides.
     riders_in_square = np.bincount(square_of_rider)[square_of_rider]
-    thinnest_first = np.lexsort((riders_in_square, -distances[square_of_rider, 0]))
+    thinnest_first = np.lexsort((riders_in_square, -np.ravel(distances)[square_of_rider]))
     ranks = np.empty(count)
     ranks[shuffled[thinnest_first]] = np.arange(count) / count
     return ranks

@@ -85,7 +85,7 @@ def _edges_s(requests_s: Floats, count: int) -> Floats:
 
 
 def _counted_requests_s(log: Log) -> Floats:
-    return log.riders.loc[log.riders["counted"], "requested_s"].to_numpy(np.float64)
+    return np.asarray(log.riders.loc[log.riders["counted"], "requested_s"], np.float64)
 
 
 def run_deviations(

@@ -79,6 +79,9 @@ def _claim(ranking: Ranking, name: MetricNames) -> str:
             return f"{opening}, in too few runs to tell"
         case _ if first.tail.mean > 0:
             return f"{opening}, as it serves more riders"
+        case _ if ranking.leads_on_these_days:
+            days = ranking.criteria.pairing.day_count
+            return f"{opening}, with a gain that is beyond chance on these {days} days"
         case Outcome.TOO_SMALL:
             return f"{opening}, but its lead in the {tail} is too small to matter"
         case _:
@@ -136,8 +139,8 @@ def _thin_areas(rival: Contender, name: MetricNames) -> str:
     judged = (rival.tail, rival.mean)
     if sparse.clear and any(change.clear for change in judged):
         scope = ""
-    elif rival.is_clear_on_these_days(SPARSE) and any(
-        rival.is_clear_on_these_days(change.metric) for change in judged
+    elif rival.change_on_these_days(SPARSE).clear and any(
+        rival.change_on_these_days(change.metric).clear for change in judged
     ):
         scope = " on these days"
     else:
@@ -154,13 +157,15 @@ def _certainty(ranking: Ranking, rival: Contender, name: MetricNames) -> Iterato
     on_these_days = [
         change.metric
         for change in changes
-        if not change.settled and rival.is_clear_on_these_days(change.metric)
+        if not change.settled and rival.change_on_these_days(change.metric).clear
     ]
     if ranking.outcome is not Outcome.WIN and rival.mean.matters:
         yield f"The change in the {name(MEAN)} is clear."
     if ranking.outcome is Outcome.WIN and not rival.mean.clear and MEAN not in on_these_days:
         yield f"The change in the {name(MEAN)} may be chance."
-    if on_these_days:
+    if ranking.leads_on_these_days:
+        yield "These days are too few to speak for other days, so it is not yet called the winner."
+    elif on_these_days:
         metrics = listed([f"the {name(metric)}" for metric in on_these_days])
         days = ranking.criteria.pairing.day_count
         yield (
@@ -171,11 +176,12 @@ def _certainty(ranking: Ranking, rival: Contender, name: MetricNames) -> Iterato
 
 def _company(ranking: Ranking, name: MetricNames) -> Iterator[str]:
     """Those that are as good as the first, or clearly better than the baseline where it is not."""
-    first, others = ranking.ranked[0], ranking.ranked[1:]
+    others = ranking.ranked[1:]
+    scope = " on these days" if ranking.leads_on_these_days else ""
     if len(others) > 1 and len(ranking.tied) == len(others):
-        yield f"None of the other {len(others)} can be told from {first.name}."
+        yield f"None of the other {len(others)} can be told from the first{scope}."
     elif len(others) > 1 and ranking.tied:
-        yield f"{_names(ranking.tied)} cannot be told from {first.name}."
+        yield f"{_names(ranking.tied)} cannot be told from the first{scope}."
     if ranking.winner is None:
         better = [
             each

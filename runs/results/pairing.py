@@ -137,8 +137,13 @@ class Pairing:
         """Whether one serves fewer riders than another, in the window or outside it.
 
         Doubt counts against it: the interval is not widened, and a loss of any size in every
-        unit is enough.
+        unit is enough. Within a run, so is a loss in some block and a gain in none.
         """
+        if self.unit is SampleUnit.BLOCK:
+            change = self.difference(own, other, UNSERVED, claims=1)
+            # A block with no gain or loss has a jackknife value near zero, not exactly zero.
+            if change.mean > 0 and (change.by_unit > -change.mean / 2).all():
+                return True
         for metric in (UNSERVED, RUN_UNSERVED):
             change = self.difference(own, other, metric, claims=1)
             large = change.mean >= UNSERVED_MARGIN

@@ -90,13 +90,13 @@ class Contender:
         other_key = other.entry.key if other else self._ranking.baseline_entry.key
         return self._pairing.difference(self.entry.key, other_key, metric, self._ranking.claims)
 
-    def is_clear_on_these_days(self, metric: str) -> bool:
-        """Whether a change is beyond chance on the days that were run, if not on all like them."""
+    def change_on_these_days(self, metric: str, other: "Contender | None" = None) -> Difference:
+        """The same, with an interval for the days that were run and not for all like them."""
         ranking = self._ranking
-        if ranking.criteria.on_these_days is None:
-            return False
-        keys = self.entry.key, ranking.baseline_entry.key
-        return ranking.criteria.on_these_days().difference(*keys, metric, ranking.claims).clear
+        on_these_days = ranking.criteria.on_these_days
+        pairing = on_these_days() if on_these_days else self._pairing
+        other_key = other.entry.key if other else ranking.baseline_entry.key
+        return pairing.difference(self.entry.key, other_key, metric, ranking.claims)
 
     @cached_property
     def tail(self) -> Difference:
@@ -274,11 +274,28 @@ class Ranking:
         return None
 
     @cached_property
+    def leads_on_these_days(self) -> bool:
+        """Whether a rival is first by a lead that is clear on these days, but not over days."""
+        if self.outcome is not Outcome.UNCLEAR or self.ranked[0] is self.baseline:
+            return False
+        return self.ranked[0].change_on_these_days(self.tail).matters
+
+    @cached_property
     def tied(self) -> list[Contender]:
-        """The eligible that cannot be told from the first, in the tail or in the mean wait."""
+        """The eligible that cannot be told from the first, in the tail or in the mean wait.
+
+        If the first `leads_on_these_days`, this too is of these days.
+        """
+
+        def differs(contender: Contender, metric: str) -> bool:
+            first = self.ranked[0]
+            if self.leads_on_these_days and contender.change_on_these_days(metric, first).clear:
+                return True
+            return contender.change(metric, first).clear
+
         return [
             each
             for each in self.ranked[1:]
             if each.standing is Standing.ELIGIBLE
-            and not any(each.change(metric, self.ranked[0]).clear for metric in (self.tail, MEAN))
+            and not any(differs(each, metric) for metric in (self.tail, MEAN))
         ]

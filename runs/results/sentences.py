@@ -171,7 +171,7 @@ def advice(differences: OpenDifferences) -> str:
 def reach(pairing: Pairing) -> str:
     """For which days the answer holds. Empty if there are no intervals."""
     if pairing.by_day:
-        return f"What is clear holds for days like these {pairing.day_count}."
+        return "Unless it is limited to these days, what is clear holds for days like these."
     if pairing.unit is SampleUnit.RUN and pairing.starts * pairing.seeds < 2:
         return ""
     days = "this day" if pairing.day_count == 1 else f"these {pairing.day_count} days"

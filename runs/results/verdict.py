@@ -65,7 +65,8 @@ def verdict_of(analysis: Analysis, name: MetricNames = technical_name) -> Verdic
         return Verdict((Finding("", None, nothing, ()),), "", warnings, headline=nothing)
     judgement, pairing = analysis.judgement, analysis.pairing
     rankings = _worth_telling(analysis)
-    deciding = [change for each in (*rankings, *_not_ranked(analysis)) for change in each.deciding]
+    deciding = [change for ranking in rankings for change in ranking.deciding]
+    deciding += [change for what_if in _not_ranked(analysis) for change in what_if.deciding]
     any_unserved = bool(analysis.summary[UNSERVED].any())
     return Verdict(
         findings=tuple(_finding(ranking, name) for ranking in judgement.by_case.values()),

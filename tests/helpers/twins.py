@@ -33,15 +33,16 @@ def noisy(salt, noise_s):
 
 def long_run(seed, rival_noise_s, out, *, hours, **settings):
     """One seed of `one` and `other`. With a `rival_noise_s` of 30 they are twins."""
-    return compare(
-        small_city(seed, hours),
-        policies={"one": noisy(1, 30), "other": noisy(2, rival_noise_s)},
-        start=f"{_START:%Y-%m-%d %H:%M}",
-        duration=f"{hours}h",
-        seeds=[seed],
-        out=out,
-        **{"drivers": 40, "speed": 20, "dashboards": False, "quiet": True} | settings,
-    )
+    usual = {
+        "policies": {"one": noisy(1, 30), "other": noisy(2, rival_noise_s)},
+        "start": f"{_START:%Y-%m-%d %H:%M}",
+        "duration": f"{hours}h",
+        "seeds": [seed],
+        "drivers": 40,
+        "speed": 20,
+    }
+    trips = small_city(seed, hours)
+    return compare(trips, out=out, dashboards=False, quiet=True, **usual | settings)
 
 
 def claims_a_difference(results):

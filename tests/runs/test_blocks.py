@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers.twins import claims_a_difference, long_run
+from helpers.twins import claims_a_difference, long_run, noisy
 from scipy import stats
 
 from hailsim.runs.results.blocks import block_count
@@ -47,6 +47,19 @@ def test_twins_are_seldom_told_apart(tmp_path):
     """`benchmarks/power.py` has the full count."""
     claims = [claims_a_difference(long_run(seed, 30, tmp_path, **CHEAP)) for seed in range(8)]
     assert sum(claims) <= 1
+
+
+def test_one_dropped_rider_bars_a_win_in_a_long_run_too(tmp_path):
+    def cheat(batch):
+        riders, drivers = noisy(1, 30)(batch)
+        kept = batch.rider_ids[riders] != 500
+        return riders[kept], drivers[kept]
+
+    policies = {"careless": noisy(2, 1000), "cheat": cheat}
+    results = long_run(0, 0, tmp_path, **CHEAP, policies=policies, patience="1h")
+    row = results.ranking.set_index("policy").loc["cheat"]
+    assert row["wait_p99_all_s_clear"] and row["wait_p99_all_s_change"] < 0
+    assert row["standing"] == "serves fewer" and not row["winner"]
 
 
 def test_blocks_are_never_short_or_thin():

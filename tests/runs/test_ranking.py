@@ -62,17 +62,21 @@ def random_summary(rng):
         factors[", ".join(filter(None, parts)), policy] = own
     starts = [f"2024-01-0{day + 1}" for day in range(rng.choice([1, 4]))]
     design = {"seeds": rng.choice([1, 3, 5]), "noise": rng.choice([0.002, 0.02, 0.1])}
-    return summary_of(factors, starts=starts, rng=rng, **design)
+    summary = summary_of(factors, starts=starts, rng=rng, **design)
+    # Some policies suit some days.
+    day = summary.groupby(["start", "case", "policy"]).ngroup()
+    summary[TAIL] *= rng.normal(1, rng.choice([0, 0.1]), day.max() + 1)[day]
+    return summary
 
 
-def units(summary, row, metric):
+def units(summary, row, metric, *, these_days=False):
     runs = summary[(summary["case"] == row["case"]) & (summary["policy"] == row["policy"])]
-    by_day = summary["start"].nunique() > 2
+    by_day = summary["start"].nunique() > 2 and not these_days
     return (runs.groupby("start")[metric].mean() if by_day else runs[metric]).to_numpy()
 
 
-def is_clear(summary, row, other, metric, claims):
-    own, theirs = units(summary, row, metric), units(summary, other, metric)
+def is_clear(summary, row, other, metric, claims, *, these_days=False):
+    own, theirs = (units(summary, each, metric, these_days=these_days) for each in (row, other))
     return len(own) > 2 and stats.ttest_rel(own, theirs).pvalue < 0.05 / claims
 
 
@@ -141,10 +145,18 @@ def check_headline(summary, table, claims, line):
     if "too small to matter" in line:
         assert (gains.abs() <= 0.05).any()
         seen.add("small")
+    these_days = "with a gain that is beyond chance on these" in line
+    if these_days:
+        assert is_clear(summary, first, baseline, TAIL, claims, these_days=True)
+        assert gains.iloc[0] > 0.05 and not wins
+        seen.add("these days")
     if len(ranked) > 2 and "too few runs" not in line:
         sentence = re.search(r"\. ([^.]*) can(not)? be told from", line)
         for _, row in ranked.iloc[1:].iterrows():
-            differs = any(is_clear(summary, row, first, metric, claims) for metric in (TAIL, MEAN))
+            differs = any(
+                is_clear(summary, row, first, metric, claims, these_days=scope)
+                for metric, scope in product((TAIL, MEAN), {False, these_days})
+            )
             tied = not differs and row[UNSERVED] <= baseline[UNSERVED]
             named = bool(sentence) and (name_of(row) in sentence[1] or "None of" in sentence[1])
             assert tied == row["tied_with_first"] == named
@@ -166,7 +178,7 @@ def test_every_claim_on_random_summaries_follows_from_the_tables():
             seen |= check_headline(summary, table, claims, line)
         assert ("days like these" in str(verdict)) == (summary["start"].nunique() > 2)
         assert not re.search(r"\bnan\b|-[\d.,]+ more", str(verdict))
-    assert seen == {"win", "no win", "trade", "thin", "small", "tie"}
+    assert seen == {"win", "no win", "trade", "thin", "small", "tie", "these days"}
 
 
 def test_a_clear_gain_that_is_too_small_to_matter_is_no_win():
@@ -212,7 +224,7 @@ def test_a_gain_that_varies_by_day_is_claimed_for_those_days_alone():
     ]
     verdict = verdict_of(analysis_of(pd.concat(days, ignore_index=True)))
     assert verdict.findings[0].winner is None
-    assert "p99 wait is beyond chance on these 3 days" in verdict.headline
+    assert "gain that is beyond chance on these 3 days" in verdict.headline
 
 
 def test_a_beaten_yardstick_is_said_to_lack_the_levers():

@@ -67,6 +67,7 @@ def stored(trips, settings, tmp_path_factory):
         "ten": {"policies": {"cheapest": cheapest} | odd},
         "odd": {"policies": {ODD_NAMES[0]: cheapest, ODD_NAMES[-1]: careless}},
         "nobody": {"policies": {"nobody": nobody, "nor this": nobody}},
+        "levers": {"policies": "greedy,nearest", "batch": "60s,15s"},
         "sweep": {
             "policies": "greedy,nearest",
             "drivers": [300, 150, 200],

@@ -36,7 +36,7 @@ def test_the_check_sees_faults(monkeypatch):
     assert len(faults(figure, monkeypatch)) == 2
 
 
-@pytest.mark.parametrize("name", ["one", "ten", "nobody", "sweep"])
+@pytest.mark.parametrize("name", ["one", "ten", "nobody", "sweep", "levers"])
 def test_nothing_overlaps_or_is_cut_off(name, copied, monkeypatch):
     found = []
 

@@ -128,6 +128,12 @@ def test_a_sweep_says_by_how_much_its_winner_won(trips, settings, tmp_path):
     assert f"(−{gain}∗)" in page[page.index('id="ranking"') : page.index('id="sweep"')]
 
 
+def test_with_varied_levers_the_dashboard_draws_the_ranking(stored):
+    results = stored("levers")
+    empty = overview.overview(View(results)).axes[-1]
+    assert [bar.get_width() for bar in empty.patches] == pytest.approx(results.ranking["empty_km"])
+
+
 def column(text, dtype):
     return np.frombuffer(base64.b64decode(text), dtype)
 
