@@ -1,6 +1,6 @@
-"""The tables of docs/policies.md: policies as ratios to plain greedy, on days not tuned on.
+"""The tables of docs/scoreboard.md: services as ratios to plain greedy.
 
-python benchmarks/scoreboard.py $HAILSIM_DATA [TABLE…] [--policies LIST] [--seeds N] [--tuning]
+python benchmarks/scoreboard.py $HAILSIM_DATA [TABLE…] [--only TEXT] [--seeds N] [--jobs N]
 
 Runs are kept under results/scoreboard, so the same command again finishes or reprints a table.
 """
@@ -15,155 +15,184 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hailsim.runs import Results, compare
+from hailsim.runs import compare
 
-SCORES = "p99 | mean | beyond p95 | unserved | empty km"
-OTHERS = "nearest,bottleneck,tsrmb,budgeted,descent,tsrbb,tssmb,tsrm,hindsight"
+Options = dict[str, Any]
 
+# The tail that is judged is the first of these that every run has.
+TAILS = {"p99": "wait_p99_all_s", "p95": "wait_p95_all_s", "p90": "wait_p90_all_s"}
+RATIOS = ["wait_mean_s", "empty_km", "wait_sparse_s", "wait_dense_s"]
+HEADER = "Regime | Service | Tail | Mean | Empty km | Sparse | Dense | Unserved | Rematched | CPU"
 
-class City(NamedTuple):
-    trips: str
-    start: str
-    tuning_start: str
-    duration: str
-    drivers: tuple[int, int, int]
-    """Short, usual and ample. In the real world, a whole day's fleet follows `SUPPLY` instead."""
-
-
-SUPPLY = 1.8, 2.4, 3.2
-CITIES = {
-    "San Francisco": City(
-        "san-francisco/trips.parquet",
-        "2008-06-05 04:00",
-        "2008-05-28 04:00",
-        "24h",
-        (250, 350, 500),
-    ),
-    "Austin": City(
-        "austin/2017-03-15.csv.gz", "2017-03-15 04:00", "2017-03-15 04:00", "24h", (300, 400, 550)
-    ),
-    "Manhattan": City(
-        "manhattan", "2016-02-20 08:00", "2016-02-13 08:00", "4h", (3000, 4000, 5500)
-    ),
-    "Manhattan hour": City(
-        "manhattan", "2016-02-20 10:00", "2016-02-13 10:00", "1h", (3000, 4000, 5500)
-    ),
-    "Manhattan Sunday": City(
-        "manhattan", "2016-02-21 10:00", "2016-02-14 10:00", "1h", (3000, 4000, 5500)
-    ),
+SAN_FRANCISCO = {"trips": "san-francisco/trips.parquet", "start": "2008-06-05 04:00"}
+AUSTIN = {"trips": "austin/2017-03-15.csv.gz", "start": "2017-03-15 04:00"}
+WHOLE_DAYS: dict[str, Options] = {
+    "San Francisco": SAN_FRANCISCO,
+    "Austin": AUSTIN,
+    "New York": {"trips": "new-york/yellow_2015-12-01.csv.gz", "start": "2015-12-01 00:00"},
+    "Chicago": {"trips": "chicago/taxi_2022-03-01.csv.gz", "start": "2022-03-01 00:00"},
+    "Synthetic city": {"trips": None, "start": "2024-04-19 00:00"},
 }
-CITIES["San Francisco week"] = CITIES["San Francisco"]._replace(
-    start="2008-06-02..2008-06-06 04:00", tuning_start="2008-05-27..2008-05-30 04:00"
-)
-DAYS, WORLDS, FLEETS = [*CITIES][:3], ("real", "textbook"), ("short", "usual", "ample")
+WHOLE_DAYS = {name: day | {"duration": "24h"} for name, day in WHOLE_DAYS.items()}
+MORNING = {"trips": "manhattan", "start": "2016-02-20 08:00", "duration": "4h"}
+REFERENCE = {"world": "textbook", "speed": 14.4}
+HOURS = {
+    f"{day} February": {"trips": "manhattan", "start": f"2016-02-{day:02} 10:00", "drivers": 4000}
+    for day in (6, 7, 13, 14, 20, 21)
+}
+
+FLEETS = ("short", "usual", "ample")
+SUPPLY = (1.8, 2.4, 3.2)
+DRIVERS = {
+    "San Francisco": (250, 350, 500),
+    "Austin": (300, 400, 550),
+    "Manhattan": (3000, 4000, 5500),
+}
+REMATCH = {"rematch": "30s", "batch": "15s"}
+REBALANCE = {"rebalance": True}
+OTHERS = "nearest bottleneck convex fair tsrmb budgeted descent tsrbb tssmb tsrm hindsight"
 
 
 class Regime(NamedTuple):
-    city: str
-    world: str
-    policies: str
-    fleet: str = "usual"
-    batch: str = "60s"
-    seeds: int = 1
-    options: dict[str, Any] = {}  # noqa: RUF012
-    """Plain greedy, the yardstick of each ratio, runs without these."""
+    name: str
+    settings: Options
+    services: dict[str, Options]
+    """Plain greedy runs beside these."""
 
 
-_AHEAD = "tsrmb:ahead=3,tsrmb:waited=true,tsrmb:ahead=3:waited=true"
+def service(policy: str, **levers: Any) -> dict[str, Options]:
+    """A service, named as it would be typed."""
+    flags = [f"--{key}" if value is True else f"--{key} {value}" for key, value in levers.items()]
+    return {" ".join([policy, *flags]): {"policy": policy, **levers}}
+
+
+def regimes() -> Iterator[Regime]:
+    """Matching alone, by city, world, fleet and batch."""
+    for city in ("Chicago", "Synthetic city", "New York"):
+        yield Regime(f"{city}, real, usual, 60s", WHOLE_DAYS[city], service("fair"))
+    for batch, city, world, size in product(
+        ("60s", "10s"), DRIVERS, ("real", "textbook"), range(3)
+    ):
+        if city == "Manhattan" and batch == "10s" and FLEETS[size] != "usual":
+            continue  # A morning of 10 s batches takes minutes.
+        settings = WHOLE_DAYS.get(city, MORNING) | {"world": world, "batch": batch}
+        if city == "Manhattan" and world == "textbook":
+            settings |= REFERENCE
+        if city != "Manhattan" and world == "real":
+            settings["supply"] = SUPPLY[size]
+        else:
+            settings["drivers"] = DRIVERS[city][size]
+        yield Regime(f"{city}, {world}, {FLEETS[size]}, {batch}", settings, service("fair"))
+
+
+def with_both(**levers: Any) -> dict[str, Options]:
+    return service("greedy", **levers) | service("fair", **levers)
+
+
+def each_of(policies: str, **levers: Any) -> dict[str, Options]:
+    return {name: each for one in policies.split() for name, each in service(one, **levers).items()}
+
+
+def equity_curve() -> dict[str, Options]:
+    services = service("greedy", **REBALANCE)
+    for equity in (0.25, 0.5, 1):
+        services |= service("greedy", equity=equity)
+    return services
+
+
 TABLES = {
-    "regimes": [
-        Regime(city, world, "convex,fair", fleet, batch)
-        for city, world, fleet, batch in product(DAYS, WORLDS, FLEETS, ("60s", "10s"))
-        # A morning of 10 s batches takes minutes, so Manhattan has it with one fleet.
-        if city != "Manhattan" or batch == "60s" or fleet == "usual"
-    ],
-    "hour": [
-        Regime(city, world, "convex,fair,hindsight", seeds=2)
-        for city, world in product(["Manhattan hour", "Manhattan Sunday"], WORLDS)
-    ],
+    "reference": [Regime(day, hour | REFERENCE, service("fair")) for day, hour in HOURS.items()],
+    "rematch": [Regime(day, hour, with_both(**REMATCH)) for day, hour in HOURS.items()],
     "levers": [
-        Regime(city, "real", "greedy,fair", seeds=seeds, options=options)
-        for city, seeds in [("San Francisco week", 1), ("Austin", 2), ("Manhattan hour", 2)]
-        for options in ({"chain": "2m"}, {"chain": "2m", "rebalance": True})
+        Regime(city, WHOLE_DAYS[city], with_both(**REMATCH, **REBALANCE))
+        for city in ("San Francisco", "Austin", "New York")
     ],
-    "others": [
-        *(Regime(city, "real", OTHERS) for city in DAYS[:2]),
-        Regime("Manhattan hour", "textbook", OTHERS),
-    ],
-    "two-stage": [
-        *(
-            Regime(city, world, policies, batch=batch)
-            for city, world in [("Manhattan hour", "textbook"), ("San Francisco", "real")]
-            for policies, batch in [
-                (f"tsrmb,budgeted,{_AHEAD},{_AHEAD.replace('tsrmb', 'budgeted')}", "60s"),
-                ("tsrmb,budgeted,tsrmb:waited=true", "2m"),
-            ]
+    "equity": [Regime("San Francisco", WHOLE_DAYS["San Francisco"], equity_curve())],
+    "rebalance": [
+        Regime("Synthetic city, default hour", {"trips": None}, service("greedy", **REBALANCE)),
+        Regime("Austin", WHOLE_DAYS["Austin"], service("greedy", **REBALANCE)),
+        Regime(
+            "Austin, --comply 0.6",
+            WHOLE_DAYS["Austin"] | {"comply": 0.6},
+            service("greedy", **REBALANCE),
         ),
-        Regime("San Francisco", "real", "tsrmb,budgeted", options={"scenarios": 4}),
+    ],
+    "regimes": list(regimes()),
+    "others": [
+        Regime(
+            "20 February, reference",
+            HOURS["20 February"] | REFERENCE,
+            each_of(f"{OTHERS} tsrmb:ahead=3:waited=true budgeted:ahead=3:waited=true")
+            | each_of("greedy fair tsrmb budgeted", rematch="30s"),
+        ),
+        Regime(
+            "San Francisco",
+            WHOLE_DAYS["San Francisco"],
+            each_of("nearest convex fair tsrmb budgeted tsrmb:ahead=3:waited=true")
+            | each_of("greedy fair tsrmb budgeted", rematch="30s"),
+        ),
     ],
 }
 
 
-def run(
-    regime: Regime, policies: str, options: dict[str, Any], args: argparse.Namespace
-) -> Results:
-    city, size = CITIES[regime.city], FLEETS.index(regime.fleet)
-    settings: dict[str, Any] = {"world": regime.world, "batch": regime.batch, **options}
-    if regime.world == "real" and city.duration == "24h":
-        settings["supply"] = SUPPLY[size]
-    else:
-        settings["drivers"] = city.drivers[size]
-    if regime.world == "textbook" and city.trips == "manhattan":
-        settings["speed"] = 14.4
-    start = city.tuning_start if args.tuning else city.start
-    out = args.out / re.sub(r"\W+", "-", f"{regime.city} {start} {settings}")
-    repeats = {"seeds": args.seeds or regime.seeds, "jobs": args.jobs, "dashboards": False}
-    window = {"start": start, "duration": city.duration}
-    return compare(
-        args.data / city.trips, policies=policies, out=out, **window, **settings, **repeats
+def run(regime: Regime, table: str, arguments: argparse.Namespace) -> pd.DataFrame:
+    """The summary of a regime's runs."""
+    settings = dict(regime.settings)
+    trips = settings.pop("trips")
+    plain = [name for name, levers in regime.services.items() if list(levers) == ["policy"]]
+    # A service's name may hold only letters, digits and the like.
+    services = {
+        re.sub(r"\W+", "-", name): levers
+        for name, levers in regime.services.items()
+        if name not in plain
+    }
+    results = compare(
+        trips and arguments.data / trips,
+        policies=["greedy", *plain],
+        services=services or None,
+        seeds=arguments.seeds,
+        jobs=arguments.jobs,
+        out=arguments.out / re.sub(r"\W+", "-", f"{table} {regime.name}"),
+        dashboards=False,
+        quiet=True,
+        **settings,
     )
+    typed = {re.sub(r"\W+", "-", name): name for name in regime.services}
+    return results.summary.assign(policy=results.summary["policy"].replace(typed))
 
 
-def figures(results: Results, limit_s: float) -> pd.DataFrame:
-    """Each policy's means. The unserved count among those who wait beyond `limit_s`."""
-    waits = (results.log(run).riders.query("counted")["wait_s"] for run in results.summary["run"])
-    runs = results.summary.assign(beyond=[1 - (each <= limit_s).mean() for each in waits])
-    names = ["wait_p99_all_s", "wait_mean_s", "beyond", "unserved_share", "empty_km"]
-    return runs.groupby("policy", sort=False)[names].agg(lambda values: values.to_numpy().mean())
+def rows(name: str, summary: pd.DataFrame) -> Iterator[list[str]]:
+    """Plain greedy's own figures, and then the others' ratios to them."""
+    tail = next((tail for tail, column in TAILS.items() if summary[column].notna().all()), "p90")
+    columns = [TAILS[tail], *RATIOS, "unserved_share", "rematched_share", "cpu_s"]
+    runs = summary.reindex(columns=columns).groupby(summary["policy"], sort=False)
+    means = runs.agg(lambda values: np.mean(values.to_numpy()))
+    plain = means.loc["greedy"]
+    figures = [f"{plain[column]:,.0f}" for column in columns[:5]]
+    yield [name, f"greedy ({tail})", *figures, f"{plain['unserved_share']:.2%}", "", ""]
+    for policy, own in means.drop("greedy").iterrows():
+        ratios = [f"{own[column] / plain[column]:.2f}" for column in columns[:5]]
+        points = 100 * (own["unserved_share"] - plain["unserved_share"])
+        cpu = f"{own['cpu_s'] / plain['cpu_s']:.1f}"
+        yield [name, str(policy), *ratios, f"{points:+z.2f}", f"{own['rematched_share']:.0%}", cpu]
 
 
-def rows(regime: Regime, args: argparse.Namespace) -> Iterator[str]:
-    plain = run(regime, "greedy", {}, args)
-    limit_s = plain.summary["wait_p95_s"].mean()
-    p99, mean, beyond, unserved, km = figures(plain, limit_s).iloc[0]
-    results = run(regime, args.policies or regime.policies, regime.options, args)
-    where = " | ".join([regime.city, regime.world, regime.fleet, regime.batch])
-    cells = [f"{p99:.0f} s", f"{mean:.0f} s", f"{beyond:.1%}", f"{unserved:.2%}", f"{km:,.0f}"]
-    yield f"| {where} | plain greedy | {' | '.join(cells)} |"
-    for policy, own in figures(results, limit_s).iterrows():
-        ratios, more = own.to_numpy() / [p99, mean, beyond, np.nan, km], own.iloc[3] - unserved
-        safe = more <= 0.005 and (more <= -0.01 or (ratios[2] <= 1 and ratios[1] <= 1.1))
-        cells = [f"{ratio:.2f}" for ratio in ratios]
-        cells[3] = f"{100 * more:+z.2f}"
-        name = " ".join([str(policy), *(f"{key}={value}" for key, value in regime.options.items())])
-        yield f"| {where} | {name}{'' if safe else ' ✗'} | {' | '.join(cells)} |"
-    if "wait_mean_bound_s" in results.summary:
-        bound = results.summary["wait_mean_bound_s"].mean() / mean
-        yield f"| {where} | lower bound | | {bound:.2f} | | | |"
-
-
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", default=[*TABLES])
+    parser.add_argument("--only", default="", help="A pattern for the names of the regimes.")
     parser.add_argument("--out", type=Path, default=Path("results/scoreboard"))
-    parser.add_argument("--policies", help="In place of each table's own.")
-    parser.add_argument("--seeds", type=int)
-    parser.add_argument("--tuning", action="store_true", help="Use the days that were tuned on.")
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     for table in arguments.tables:
-        print(f"\n| City | World | Fleet | Batch | Policy | {SCORES} |\n{'|---' * 10}|")
-        for each in TABLES[table]:
-            for row in rows(each, arguments):
-                print(row.replace("nan s", "–").replace("nan", "–"), flush=True)
+        print(f"\n| {HEADER} |\n{'|---' * 10}|")
+        for regime in TABLES[table]:
+            if re.search(arguments.only, regime.name):
+                for row in rows(regime.name, run(regime, table, arguments)):
+                    print(re.sub(r"nan%?", "–", f"| {' | '.join(row)} |"), flush=True)
+
+
+if __name__ == "__main__":
+    main()

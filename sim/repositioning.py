@@ -38,11 +38,16 @@ class Repositioning:
             return 0
         chosen, xy = self._rebalancer.moves(self._dispatcher.batch(standing, Stream.REBALANCER))
         obeyed = self._complies()[standing[chosen]]
-        moved = standing[chosen][obeyed]
-        self._move(moved, xy[obeyed])
+        moved, xy = standing[chosen][obeyed], xy[obeyed]
+        if self._idle:
+            # A driver's own place as the target only holds off drifting, and needs no drive.
+            stays = (self._city.fleet.state.places[moved, :2] == xy).all(axis=1)
+            self._stays_until_s[moved[stays]] = self._city.now_s + _STAYS_S
+            moved, xy = moved[~stays], xy[~stays]
+        self._move(moved, xy)
         arrive_s = self._city.fleet.state.due_s[moved]
         self._stays_until_s[moved] = arrive_s + _STAYS_S
-        return int(np.sum(arrive_s > self._city.now_s))  # The others were asked to stay.
+        return int(np.sum(arrive_s > self._city.now_s))  # A drive of no length is no move.
 
     def drift(self) -> int:
         """Let standing drivers move of their own accord, and count those who do."""
