@@ -100,7 +100,7 @@ def ranking_bars(view: View, ax: Axes, metric: str) -> None:
     ranking, contenders = view.ranking, shown_contenders(view)
     rows = [
         _Bar(
-            Estimate(*each.value(metric), *each.change(metric).row()),
+            Estimate._make([*each.value(metric), *each.change(metric).row()]),
             view.looks[each.policy].colour,
             is_baseline=each is ranking.baseline,
             is_winner=each is ranking.winner,

@@ -66,6 +66,8 @@ def _claim(ranking: Ranking, name: MetricNames) -> str:
     if ranking.baseline_entry.oracle:
         opening += " with the oracle forecast"
         among += " with the oracle forecast, which no service has"
+    if _first_shortens_the_mean(ranking):
+        opening += f" and clearly shortens the {name(MEAN)}"
     match ranking.outcome:
         case Outcome.WIN:
             return f"{first.name} gave the fairest waits{among}"
@@ -86,6 +88,11 @@ def _claim(ranking: Ranking, name: MetricNames) -> str:
             return f"{opening}, but its lead in the {tail} is too small to matter"
         case _:
             return f"{opening}, but its lead in the {tail} is not clear"
+
+
+def _first_shortens_the_mean(ranking: Ranking) -> bool:
+    first = ranking.ranked[0]
+    return first.mean.matters and first.mean.mean < 0
 
 
 def _gains(ranking: Ranking, rival: Contender, name: MetricNames, whose: str) -> str:
@@ -159,7 +166,8 @@ def _certainty(ranking: Ranking, rival: Contender, name: MetricNames) -> Iterato
         for change in changes
         if not change.settled and rival.change_on_these_days(change.metric).clear
     ]
-    if ranking.outcome is not Outcome.WIN and rival.mean.matters:
+    is_in_claim = ranking.outcome is Outcome.WIN or _first_shortens_the_mean(ranking)
+    if rival.mean.matters and not is_in_claim:
         yield f"The change in the {name(MEAN)} is clear."
     if ranking.outcome is Outcome.WIN and not rival.mean.clear and MEAN not in on_these_days:
         yield f"The change in the {name(MEAN)} may be chance."

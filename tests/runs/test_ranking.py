@@ -142,6 +142,8 @@ def check_headline(summary, table, claims, line):
         seen.add("thin")
     if "mean wait is clear" in line:
         assert rival[f"{MEAN}_clear"]
+    if "clearly shortens the mean wait" in line:
+        assert first[f"{MEAN}_clear"] and first[MEAN] < 0.95 * baseline[MEAN]
     if "too small to matter" in line:
         assert (gains.abs() <= 0.05).any()
         seen.add("small")
