@@ -152,6 +152,12 @@ def check_headline(summary, table, claims, line):
         assert is_clear(summary, first, baseline, TAIL, claims, these_days=True)
         assert gains.iloc[0] > 0.05 and not wins
         seen.add("these days")
+    return seen | check_ties(summary, table, claims, line, these_days=these_days)
+
+
+def check_ties(summary, table, claims, line, *, these_days):
+    ranked, baseline = table.dropna(subset="rank"), table[table["baseline"]].iloc[0]
+    first, seen = ranked.iloc[0], set()
     if len(ranked) > 2 and "too few runs" not in line:
         sentence = re.search(r"\. ([^.]*) can(not)? be told from", line)
         for _, row in ranked.iloc[1:].iterrows():
