@@ -39,6 +39,8 @@ nav:
       - your-own-data.md
       - what-if.md
       - who-waits.md
+      - rematching.md
+      - rebalancing.md
       - needs.md
       - sharing.md
       - validation.md
@@ -48,7 +50,9 @@ nav:
       - publishing.md
   - Explanation:
       - model.md
+      - verdict.md
       - policies.md
+      - scoreboard.md
       - two-stage.md
       - studies.md
       - theory.md
