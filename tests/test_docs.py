@@ -21,9 +21,8 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 # Columns of the printed table: the column of summary.csv, and what it is multiplied by.
 PRINTED = {
-    "riders": ("riders", 1),
     "mean s": ("wait_mean_s", 1),
-    "p99 s": ("wait_p99_s", 1),
+    "p99 s": ("wait_p99_all_s", 1),
     "unserved": ("unserved_share", 100),
     "empty km": ("empty_km", 1),
 }
@@ -78,29 +77,24 @@ def check_experiment(folder):
     assert served.min() > 0.5, served
 
 
-def printed_tables(output):
-    """Each table of waits, as a row of texts for each policy."""
-    for header, lines in re.findall(r"^Waits on .*\n(.*)\n((?:.+\n)+)", output, re.M):
-        # Cells are aligned right, so each ends where its title does.
-        ends = {title: header.index(title) + len(title) for title in PRINTED}
-        yield {
-            line.split()[0]: {title: line[:end].split()[-1] for title, end in ends.items()}
-            for line in lines.splitlines()
-        }
-
-
 def check_printed_tables(output, folder):
-    """There is a table for each case, with the means of summary.csv to the digits shown."""
-    summary = read_summary(folder)
-    cases = summary.groupby("case", sort=False)
-    for table, (_, runs) in zip(printed_tables(output), cases, strict=True):
-        assert list(table) == list(runs["policy"].unique())
-        for policy, cells in table.items():
-            for title, (column, factor) in PRINTED.items():
-                text = cells[title].strip("<%").replace(",", "")
+    """The table has the rows of ranking.csv, with the means of summary.csv to the digits shown."""
+    header, lines = re.search(r"^Waits on .*\n(.*)\n((?:.+\n)+)", output, re.M).groups()
+    titles = re.split(r" {2,}", header.strip())
+    rows = [re.split(r" {2,}", line.strip()) for line in lines.splitlines()]
+    rows = [cells for cells in rows if len(cells) == 1 + len(titles)]
+    ranking = pd.read_csv(folder / "ranking.csv").fillna({"case": ""})
+    summary = read_summary(folder).fillna({"case": ""})
+    for (name, *cells), ranked in zip(rows, ranking.itertuples(), strict=True):
+        assert ranked.policy in name
+        runs = summary[(summary["case"] == ranked.case) & (summary["policy"] == ranked.policy)]
+        for title, cell in zip(titles, cells, strict=True):
+            if title in PRINTED and cell != "-":
+                column, factor = PRINTED[title]
+                text = cell.split()[0].strip("<%").replace(",", "")
                 last_digit = 10.0 ** -len(text.partition(".")[2])
-                mean = factor * runs.loc[runs["policy"] == policy, column].mean()
-                assert float(text) == pytest.approx(mean, abs=last_digit), (policy, title)
+                mean = factor * runs[column].mean()
+                assert float(text) == pytest.approx(mean, abs=last_digit), (name, title)
 
 
 def check_command(line):
