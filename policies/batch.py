@@ -99,6 +99,9 @@ class Batch:
     metric: bool = True
     """Whether travel times are symmetric and obey the triangle inequality, as guarantees need."""
     seed: Sequence[int] = (0,)
+    recent: Callable[[float], Sequence[Floats]] | None = None
+    """`recent(span_s)`: the places of the requests in each of today's last two such spans. None
+    unless the forecast comes from other days."""
 
     hedge: Hedge | None = field(default=None, init=False)
     """Set by a policy that looks ahead, for the log: how much of the forecast it could use."""

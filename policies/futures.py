@@ -31,6 +31,8 @@ class Futures:
     future_of: Indices
     weights: Floats
     """How much each rider's wait counts. Ordinary riders have one over the number of futures."""
+    remote_s: Floats
+    """How much longer cars need to each rider than to any place that is not remote."""
     cars: Cars
     usual_riders: float
     """How many riders an ordinary future has."""
@@ -57,6 +59,27 @@ class _Horizons:
         return self._batch.travel_s(self._centre, places)[:, 0]
 
 
+def with_recent_demand(batch: Batch) -> Batch:
+    """The batch with today's last stretches as scenarios too.
+
+    A forecast from other days knows nothing of a holiday or a late flight.
+    """
+    recent, due_in_s = batch.recent, batch.due_in_s
+    if recent is None or due_in_s is None:
+        return batch
+
+    def expected(horizon_s: float) -> list[Floats]:
+        return [*batch.expected(horizon_s), *recent(horizon_s)]
+
+    def due(horizon_s: float) -> list[Floats]:
+        evenly = (
+            np.linspace(0, horizon_s, len(each), endpoint=False) for each in recent(horizon_s)
+        )
+        return [*due_in_s(horizon_s), *evenly]
+
+    return replace(batch, expected=expected, due_in_s=due)
+
+
 def draw_futures(batch: Batch, horizon_s: float, equity: float) -> Futures | None:
     """Each future holds the riders who still wait. None if it would hold nobody."""
     scenarios = batch.expected(horizon_s)
@@ -77,6 +100,7 @@ def draw_futures(batch: Batch, horizon_s: float, equity: float) -> Futures | Non
         riders=Demand(places, due_s),
         future_of=np.arange(len(places)) % count,
         weights=np.full(len(places), 1 / count),
+        remote_s=horizons.at(places) - horizon_s,
         cars=cars_in_time(batch, busy, horizons.at(busy.places)),
         usual_riders=len(places) / count,
     )
@@ -118,4 +142,5 @@ def _with_thin_areas(futures: Futures, batch: Batch, horizon_s: float, equity: f
         ),
         future_of=np.append(futures.future_of, futures.count + np.arange(len(thin)) % count),
         weights=np.append(futures.weights, np.full(len(thin), weight)),
+        remote_s=np.append(futures.remote_s, np.zeros(len(thin))),
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .batch import Batch, Floats, Indices
-from .futures import Futures, draw_futures
+from .futures import Futures, draw_futures, with_recent_demand
 from .matching import Options, cheapest, nearest_of, uses
 from .outlook import choices
 
@@ -19,6 +19,8 @@ _EVERY_S = 60.0
 _HORIZON_MARGIN = 1.5
 # No wait counts for more than this many usual waits, or a lone rider would draw a car out of town.
 _LONGEST_WAITS = 5.0
+# At a remote place it may also count for this share of the further drive, so cars are kept there.
+_REMOTE_SHARE = 0.5
 # A second of empty driving costs this share of a second of the usual wait.
 _DRIVING_COST = 0.25
 # A car that leaves loses only this share of what it is worth where it stands, as others move up.
@@ -71,7 +73,7 @@ def follow_demand(
     if batch.time_s % _EVERY_S >= batch.interval_s:
         return _nobody()
     drivers, targets = [], []
-    for cars, part in _fleets(batch):
+    for cars, part in _fleets(with_recent_demand(batch)):
         chosen, places = _moves(part, _HORIZON_MARGIN * horizon_s, equity)
         drivers.append(cars[chosen])
         targets.append(places)
@@ -145,20 +147,20 @@ def _play(batch: Batch, futures: Futures) -> _Outcome:
     """Serve each future at the least weighted sum of squared waits."""
     cars, wait_s = choices(batch, futures.cars, futures.riders)
     usual_s = float(wait_s.min(axis=1).mean())
-    longest_s = _LONGEST_WAITS * usual_s
+    longest_s = _LONGEST_WAITS * usual_s + _REMOTE_SHARE * futures.remote_s
     width = len(futures.cars.free_s)
     # Each future has its own copy of the cars.
     columns = cars + width * futures.future_of[:, None]
     costs, unassigned = futures.weights[:, None] * wait_s**2, futures.weights * longest_s**2
-    options = Options(columns, costs, unassigned, wait_s < longest_s)
+    options = Options(columns, costs, unassigned, wait_s < longest_s[:, None])
     plan = cheapest([options], futures.count * width)
 
     taken, served = columns == plan.column_of[:, None], plan.column_of >= 0
-    wait_s = np.where(taken, wait_s, longest_s).min(axis=1)
+    wait_s = np.where(taken, wait_s, longest_s[:, None]).min(axis=1)
     next_best = np.where(taken, np.inf, costs + plan.prices[columns]).min(axis=1)
     saved = np.minimum(next_best, unassigned) - futures.weights * wait_s**2
     worth = np.bincount(plan.column_of[served] % width, saved[served], width)
-    return _Outcome(usual_s, wait_s, worth[: len(batch.drivers)])
+    return _Outcome(usual_s, wait_s, worth[: len(batch.drivers)].astype(float))
 
 
 def _vacancies(batch: Batch, futures: Futures, wait_s: Floats) -> _Vacancies:
@@ -177,4 +179,4 @@ def _vacancies(batch: Batch, futures: Futures, wait_s: Floats) -> _Vacancies:
     rank = np.arange(len(order)) - group[order].searchsorted(group[order])
     gains = np.bincount(rank * count + spot[order], gain[order])
     best = np.argsort(-gains, kind="stable")[: min(np.count_nonzero(gains), _MOST_MOVES)]
-    return _Vacancies(spots, best % count, gains[best])
+    return _Vacancies(spots, best % count, gains[best].astype(float))

@@ -1,5 +1,6 @@
 """The dispatcher shows a policy what may be known, and vets the pairs that come back."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ class Dispatcher:
         self.city = city
         self.features: list[Feature] = []
         """The active ones."""
+        from_other_days = city.world.forecaster.source == "history"
+        self._today = replace(city.world.experience, days=()) if from_other_days else None
         self._has_bounds = bool(city.world.travel.router.least_s(np.array([1e6])) > 0)
         """Whether driving times have a lower bound by distance, as a search nearby needs."""
 
@@ -64,6 +67,7 @@ class Dispatcher:
             max_pickup_s=rules.max_pickup_s,
             metric=world.travel.metric and rules.max_pickup_s == np.inf and not ready_s.any(),
             seed=(*rules.seed, int(stream), city.batches_done),
+            recent=partial(self._today.expected, now_s) if self._today else None,
         )
         for feature in self.features:
             feature.show(batch)

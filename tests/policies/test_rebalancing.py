@@ -89,3 +89,11 @@ def test_equity_sends_more_cars_to_where_demand_is_thin():
 def test_an_equity_out_of_range_is_refused():
     with pytest.raises(ValueError, match="from 0 to 1"):
         follow_demand(batch_of([[0, 0]]), equity=2)
+
+
+def test_demand_that_only_today_has_shown_draws_cars_too():
+    batch = batch_of([[0, 0]] * 4, [[0, 0]])
+    batch.due_in_s = lambda _horizon_s: [np.zeros(1)]
+    assert not len(follow_demand(batch)[0])
+    batch.recent = lambda _span_s: [np.array([[0, 0], [1500.0, 0], [1500, 0]])] * 2
+    assert follow_demand(batch)[1].tolist() == [[1500, 0]] * 2
