@@ -2,9 +2,8 @@
 
 import difflib
 import inspect
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from ..scenarios import synthetic_city
 from ..scenarios.console import say
 from ..scenarios.notes import WarningNote
 from ..sim import Log, PolicyError
-from ..sim.answers import CheckedPlugin
+from ..sim.answers import CheckedPlugin, fault_origin
 from ..sim.simulation import play
 from .comparing import simulate
 from .declarations.errors import SettingsError
@@ -25,6 +24,7 @@ from .execution.plugin import Plugin
 from .experiment import plugins
 from .settings.policy_names import anchored, expand, labels
 
+# The settings that all test runs start from.
 _SMALL: dict[str, Any] = {
     "start": "2024-04-08 08:00",
     "duration": "15m",
@@ -32,6 +32,7 @@ _SMALL: dict[str, Any] = {
     "drivers": 60,
 }
 _HOOKS = ("on_start", "on_outcomes")
+# The arrays of a batch that a policy must not change.
 _ARRAYS = (
     *("riders", "drivers", "waited_s", "ready_s", "rider_ids", "driver_ids", "destinations"),
     *("ride_s", "idle_s", "paid_s", "pickup_s"),
@@ -83,8 +84,8 @@ def check_policy(policy: Policy | type | str) -> None:
     """
     values, objects = plugins.name_objects({"policies": [policy]})
     specs = anchored(expand(values["policies"]), Path.cwd())
-    # The first message of each fault, and the checks in which it showed.
-    faults: dict[str, tuple[str, list[str]]] = {}
+    # One bug often fails many checks. For each, keep its first message and the checks' names.
+    faults: dict[Hashable, tuple[str, list[str]]] = {}
     for spec, label in zip(specs, labels(specs), strict=True):
         plugin = plugins.load(plugins.POLICY, spec, label, objects)
         if plugin.yardstick:
@@ -94,8 +95,7 @@ def check_policy(policy: Policy | type | str) -> None:
             try:
                 check()
             except PolicyError as error:
-                # One bug mostly fails many checks, in messages that differ only in their numbers.
-                key = re.sub(r"\d+", "", str(error))
+                key = label, fault_origin(error)
                 _, failed_checks = faults.setdefault(key, (str(error), []))
                 failed_checks.append(name)
                 say(f"  FAILED  {name}")
@@ -108,7 +108,7 @@ def check_policy(policy: Policy | type | str) -> None:
 
 
 def _checks(plugin: Plugin) -> dict[str, Callable[[], object]]:
-    """By name. Each raises `PolicyError` if it fails."""
+    """The checks by name. Each raises `PolicyError` if it fails."""
     ordinary = _CASES["an ordinary run"]
     return {
         **{name: partial(_play, plugin, case) for name, case in _CASES.items()},
@@ -122,6 +122,7 @@ def _check_hook_names(plugin: Plugin) -> None:
     """A misspelt hook is never called, so the policy would run without learning anything."""
     policy = plugin.unpack()
     methods = dict(inspect.getmembers_static(policy.listener, inspect.isroutine))
+    # A method that another method calls is a helper, whatever its name.
     used = {name for method in methods.values() for name in _names_used_by(method)}
     for name in sorted(methods.keys() - used - set(_HOOKS)):
         if not name.lstrip("_").lower().startswith("on"):
@@ -144,6 +145,7 @@ def _names_used_by(method: object) -> tuple[str, ...]:
 
 @cache
 def _trips() -> pd.DataFrame:
+    """The morning hours of eight days, so that the last day has a forecast."""
     trips = synthetic_city(days=8, trips_per_day=4000)
     return trips.query("7 <= requested_at.dt.hour <= 8")
 
@@ -167,9 +169,7 @@ def _play(plugin: Plugin, case: _Case, *, forbid_changes: bool = False) -> Log:
         return pairs
 
     run = simulate(_trips(), quiet=True, **(_SMALL | case.settings))
-    log = play(
-        run, replace(_AlreadyChecked(checked_policy, policy.title), listener=policy.listener)
-    )
+    log = play(run, _AlreadyChecked(checked_policy, policy.title, policy.listener))
     if log.batches["matched"].sum() == 0:
         raise PolicyError(f"{policy.title} matched nobody in the whole run.")
     return log
@@ -192,7 +192,8 @@ def _check_barred_pairs(
     if allowed[np.ix_(riders[~is_valid], spare_drivers)].any():
         raise PolicyError(
             f"{policy.title} chose a barred pair, though a free driver could have served that "
-            "rider. Barred pairs have 1,000,000 in batch.pickup_s: build your costs on it."
+            f"rider. Barred pairs have {OUT_OF_REACH_S:,.0f} in batch.pickup_s: build your costs "
+            "on it."
         )
 
 

@@ -1,7 +1,7 @@
 """Calling a policy or another plug-in, and checking what it answers."""
 
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -37,7 +37,7 @@ class CheckedPlugin:
 
     @classmethod
     def of(cls, target: Callable[..., Any], options: dict[str, Any], title: str) -> Self:
-        """A function or an object with its options, or a new instance of a class."""
+        """Bind the options to a function or an object, or make an instance of a class with them."""
         if makes_instances(target):
             with _errors_named(f"{title}, when it was made,"):
                 target, options = _call(partial(target, **options)), {}
@@ -51,10 +51,10 @@ class CheckedPlugin:
                 _call(method, make_argument())
 
     def pairs(self, batch: Batch) -> tuple[Indices, ...]:
-        """A policy's rider and driver indices, and any places in the routes."""
-        sizes = len(batch.riders), len(batch.drivers)
+        """A policy's rider and driver indices. If it shares rides, also the stops' positions."""
+        waiting, offered = len(batch.riders), len(batch.drivers)
         with _errors_named(f"{self.title}, in the batch at {batch.time_s:g} s,"):
-            return _answer(_call(self.function, batch), batch, *sizes)
+            return _answer(_call(self.function, batch), batch, waiting, offered)
 
     def moves(self, batch: Batch) -> tuple[Indices, Floats]:
         """A rebalancer's driver indices, and their targets' x and y."""
@@ -97,7 +97,7 @@ def _call(function: Callable[..., Any], *arguments: object) -> Any:
 def checked(
     answer: tuple[object, ...], batch: Batch, waiting: int, offered: int
 ) -> tuple[Indices, ...]:
-    """An answer that was given by hand, as indices."""
+    """Check an answer that was given to `Simulation.step`, and return it as indices."""
     with _errors_named("The policy"):
         return _answer(answer, batch, waiting, offered)
 
@@ -111,16 +111,37 @@ def _errors_named(who: str) -> Iterator[None]:
         raise PolicyError(f"{who} {fault}") from fault.__cause__
 
 
+def fault_origin(error: PolicyError) -> Hashable:
+    """What the errors of one bug have in common: their type, and the lines that raised them."""
+    fault = error.__context__
+    if isinstance(fault, _BadAnswerError):
+        # The cause is the plug-in's own exception. With none, a check of its answer failed.
+        source = fault.__cause__ or fault
+        frames = list(traceback.walk_tb(source.__traceback__))
+    else:
+        source = error
+        frames = list(traceback.walk_tb(error.__traceback__))[-1:]
+    return type(source).__name__, tuple((frame.f_code.co_name, line) for frame, line in frames)
+
+
 def _answer(answer: object, batch: Batch, waiting: int, offered: int) -> tuple[Indices, ...]:
+    """A policy's answer as arrays: riders and drivers, or the four parts of `Routes.answer()`.
+
+    `waiting` and `offered` were counted before the call, as a policy may change its batch.
+    """
     if batch.routes and isinstance(answer, tuple) and len(answer) == 4:
         parts = [np.asarray(part) for part in answer]
         same_length = all(part.shape == (parts[0].size,) for part in parts)
         integers = all(part.dtype.kind in "iu" for part in parts if part.size)
         if not (same_length and integers):
             raise _BadAnswerError("returned four things. To share, return routes.answer().")
-        return _indices(parts[0], "rider", waiting), *(part.astype(np.intp) for part in parts[1:])
+        # A car may get several riders here. `Sharing.insert` checks the cars and the positions.
+        cars_and_positions = [part.astype(np.intp) for part in parts[1:]]
+        return _indices(parts[0], "rider", waiting), *cars_and_positions
     riders, drivers = _two_arrays(answer, "rider indices and driver indices")
-    return _indices(riders, "rider", waiting), _indices(drivers, "driver", offered)
+    rider_indices = _indices(riders, "rider", waiting)
+    driver_indices = _indices(drivers, "driver", offered)
+    return rider_indices, driver_indices
 
 
 def describe(error: BaseException) -> str:
@@ -129,13 +150,17 @@ def describe(error: BaseException) -> str:
     frames = [
         (frame.f_globals.get("__file__") or frame.f_code.co_filename, line)
         for frame, line in traceback.walk_tb(error.__traceback__)
-    ][1:]
-    own = [line for file, line in frames if file == frames[0][0]]
-    where = f" ({Path(frames[0][0]).name}, line {own[-1]})" if own else ""
-    return f"{type(error).__name__}: {error}{where}"
+    ]
+    # The first frame is our own call. The second is in the user's file.
+    if len(frames) < 2:
+        return f"{type(error).__name__}: {error}"
+    user_file = frames[1][0]
+    last_line = [line for file, line in frames[1:] if file == user_file][-1]
+    return f"{type(error).__name__}: {error} ({Path(user_file).name}, line {last_line})"
 
 
 def _shown(answer: object) -> str:
+    """The start of an answer, on one line, for an error message."""
     return " ".join(repr(answer).split())[:60]
 
 
@@ -177,7 +202,7 @@ def _indices(values: NDArray[Any], what: str, count: int) -> Indices:
 def _points(values: NDArray[Any]) -> Floats:
     if not values.size:
         return np.empty((0, 2))
-    rows = values.ndim == 2 and values.shape[1] >= 2 and values.dtype.kind in "iuf"
-    if not rows or not (np.abs(values[:, :2]) < _FARTHEST_TARGET_M).all():
+    is_table = values.ndim == 2 and values.shape[1] >= 2 and values.dtype.kind in "iuf"
+    if not is_table or not (np.abs(values[:, :2]) < _FARTHEST_TARGET_M).all():
         raise _BadAnswerError("returned unusable targets. Return rows of x and y in metres.")
     return values[:, :2].astype(float)

@@ -64,6 +64,17 @@ def test_one_bug_is_told_once():
         check_policy(lambda _batch: 1 / 0)
 
 
+def test_two_bugs_with_the_same_words_are_told_apart():
+    def with_two_bugs(batch):
+        if len(batch.drivers) == 1:
+            return 1 / 0
+        return 2 / 0
+
+    with pytest.raises(PolicyError) as raised:
+        check_policy(with_two_bugs)
+    assert str(raised.value).count("ZeroDivisionError") == 2
+
+
 @pytest.mark.parametrize("name", ["on_outcome", "onOutcomes", "on_strat", "_on_start"])
 def test_a_misspelt_hook_is_found(name):
     members = {"__call__": lambda self, batch: greedy(batch), name: lambda self, news: None}
