@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...scenarios import DataError, TripData
+from ...scenarios import TripData
 from ...scenarios.demand import ENDS
+from ...scenarios.readers.kept import NoSuchColumnError
 from ..declarations.errors import SettingsError
 
 _YES = {"y", "yes", "t", "true", "1", "1.0"}
@@ -21,7 +22,7 @@ def first_column(names: Iterable[str], trips: pd.DataFrame, data: TripData) -> s
     for name in names:
         try:
             return str(data.kept([name], no_rows).columns[0])
-        except DataError:
+        except NoSuchColumnError:
             continue
     return None
 
@@ -30,9 +31,8 @@ def read_column(name: str, trips: pd.DataFrame, data: TripData, flag: str) -> "p
     """The file's cells for these trips. `flag` is the option that named the column."""
     try:
         return data.kept([name], trips["source_row"]).iloc[:, 0]
-    except DataError as error:
-        # The reader words its error for --keep.
-        raise SettingsError(str(error).replace("--keep ", flag, 1)) from None
+    except NoSuchColumnError as error:
+        raise SettingsError(error.message(flag)) from None
 
 
 def has_trait(

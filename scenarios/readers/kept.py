@@ -15,6 +15,23 @@ from .values import Array, Flags, Ints, is_text, matches, present, trimmed
 from .zones import Zones
 
 
+class NoSuchColumnError(DataError):
+    """A column was asked for that the trips do not have."""
+
+    def __init__(self, name: str, known: list[str]) -> None:
+        super().__init__(name, known)
+        self._name, self._known = name, known
+
+    def __str__(self) -> str:
+        return self.message("--keep ")
+
+    def message(self, flag: str) -> str:
+        """The error for the option that named the column. `flag` is its text before the name."""
+        hint = did_you_mean(self._name, self._known)
+        names = listed(list(dict.fromkeys(self._known)), 30)
+        return f"{flag}{self._name}: the trips have no such column.{hint} They have {names}."
+
+
 def kept_columns(inputs: list[Input], names: Iterable[str], rows: Ints) -> pd.DataFrame:
     """The named columns at these source rows. Null where a table lacks the column."""
     known, columns = [name for item in inputs for name in item.table.names], {}
@@ -23,10 +40,7 @@ def kept_columns(inputs: list[Input], names: Iterable[str], rows: Ints) -> pd.Da
         own = [each for each in known if each == name]
         own += [each for each in known if squeezed(each) == squeezed(name) != ""]
         if not own:
-            raise DataError(
-                f"--keep {name}: the trips have no such column.{did_you_mean(name, known)} "
-                f"They have {listed(list(dict.fromkeys(known)), 30)}."
-            )
+            raise NoSuchColumnError(name, known)
         positions = [_position(item.table.names, own[0]) for item in inputs]
         parts = [
             pd.Series(_values(cells, item.table.decimal)).set_axis(distinct[found])
