@@ -3,6 +3,9 @@
 A setting's flag, help, keyword, TOML key, validation and row in the manual follow from its field
 and docstring: here, or in a feature's own `settings.py`. The engine gets it through the field of
 the same name in `sim.world.Rules`.
+
+A setting is a *lever*, which the operator chooses; a *resource*, which costs money; or an
+*assumption* about the world. A *service* is a policy with its levers.
 """
 
 from collections.abc import Callable
@@ -54,6 +57,8 @@ _POLICIES = (
     f"Built in: {', '.join(BUILT_IN_POLICIES)}."
 )
 
+# One for each group of `--help`. They take the value's placeholder and then, if the field's default
+# does not say it, the text that describes the default. See `Setting`.
 _first = partial(Setting, group="To begin with")
 _window = partial(Setting, group="What is judged")
 _who = partial(Setting, group="Who waits")
@@ -301,7 +306,7 @@ class Settings(FeatureSettings, ReadOptions):
     @model_validator(mode="before")
     @classmethod
     def _with_checked_services(cls, values: Any) -> Any:
-        """Without a list of policies, services stand beside the baseline alone."""
+        """Check the services. If no policies are listed, only the baseline runs beside them."""
         if not isinstance(values, dict) or values.get("services") is None:
             return values
         given = parse_services(values["services"])
@@ -330,7 +335,8 @@ class Settings(FeatureSettings, ReadOptions):
         if isinstance(value, str) and value.strip().lower() == "auto":
             return "auto"
         seeds = as_list(value)
-        is_list = "," in value if isinstance(value, str) else seeds != [value]
+        # `as_list` wraps a single value, and leaves the items of a list as they are.
+        is_list = ("," in value) if isinstance(value, str) else (seeds != [value])
         if is_list:
             return seeds
         if not str(value).strip().isdecimal() or not 1 <= int(value) <= MAX_RUNS:
@@ -341,8 +347,14 @@ class Settings(FeatureSettings, ReadOptions):
 
     @field_validator("speed", "supply", "noise", "demand", "equity", "comply", mode="before")
     @classmethod
-    def _decimal_comma(cls, value: Any) -> Any:
+    def _decimal_comma(cls, value: Any, about: ValidationInfo) -> Any:
         """Read "1,5" as 1.5. These settings take no list."""
+        # For a share, these are as likely to mean its two ends.
+        if about.field_name in ("equity", "comply") and str(value) in ("0,1", "1,0"):
+            raise ValueError(
+                f"write {value.replace(',', '.')}, or compare both with --vary "
+                f"{about.field_name}={value}"
+            )
         if isinstance(value, str) and value.count(",") == 1 and len(value.split(",")[1]) == 1:
             return value.replace(",", ".")
         return value
@@ -405,6 +417,7 @@ class Settings(FeatureSettings, ReadOptions):
 
         With `one_size` the fleet stays the same all day, and does not follow the demand.
         """
+        # A `Setting` has the attributes `real` and `textbook`, with that world's default as typed.
         declared = {name: getattr(each, self.world) for name, each in self.declared().items()}
         as_text = {name: text for name, text in declared.items() if text is not None}
         parsed = type(self).model_validate(as_text)
@@ -423,8 +436,12 @@ class Settings(FeatureSettings, ReadOptions):
         return [*policy_names.labels(self.policies), *(self.services or {})]
 
     def completed(self, values: dict[str, Any]) -> Self:
-        """With these values in place of those not given, noted as derived."""
-        new = {k: v for k, v in values.items() if v is not None and getattr(self, k) is None}
+        """A copy in which these values fill the settings that are None, and count as derived."""
+        new = {
+            name: value
+            for name, value in values.items()
+            if value is not None and getattr(self, name) is None
+        }
         return self.model_copy(update=new | {"derived": tuple(sorted({*self.derived, *new}))})
 
     def plain(self) -> dict[str, Any]:
@@ -433,7 +450,8 @@ class Settings(FeatureSettings, ReadOptions):
 
 
 SWEEPS = tuple(name for name, setting in Settings.declared().items() if setting.sweeps)
-"""The settings whose values are compared one by one. Starts and seeds are replications."""
+"""The settings that take a list, and give a case for each value. Starts and seeds are not among
+them: they repeat the same case."""
 
 _CANNOT_VARY = (
     "trips", "policies", "services", "baseline", "start", "days", "seeds", "max_seeds", "target",

@@ -26,6 +26,13 @@ def test_unclear_durations_are_refused(typed):
         parse_seconds(typed)
 
 
+@pytest.mark.parametrize("name", ["equity", "comply"])
+def test_both_ends_of_a_share_are_not_read_as_one_decimal(name):
+    assert getattr(settings_from(None, {name: "0,5"}), name) == 0.5
+    with pytest.raises(SettingsError, match=f"write 0.1, or compare both with --vary {name}=0,1"):
+        settings_from(None, {name: "0,1"})
+
+
 def test_a_comma_separates_starts_unless_it_is_part_of_one():
     assert settings_from(None, {"start": "9:00, 2024-04-15"}).start == ("9:00", "2024-04-15")
     assert settings_from(None, {"start": ["Apr 15, 2024 9:00"]}).start == ("Apr 15, 2024 9:00",)
