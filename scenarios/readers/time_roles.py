@@ -1,4 +1,9 @@
-"""Which time is the request, the pickup and the drop-off: by the names, the order and the gaps."""
+"""Decide which columns hold the time of the request, of the pickup and of the drop-off.
+
+The columns' names decide first. Where they do not, the order of the times and the gaps between them
+do. A column's `side` is the event that its name speaks of. `table.roles` holds the choices so far,
+and `table.given` the roles that the user set with `--columns`.
+"""
 
 import re
 from itertools import product
@@ -82,6 +87,7 @@ def _median(values: Floats) -> float:
 
 
 def _start(table: TableRoles) -> Column:
+    """The column at which the ride starts: the pickup, or the request if there is none."""
     return table.roles.get(PICKUP) or table.roles[REQUEST]
 
 
@@ -94,17 +100,18 @@ def _is_time(column: Column) -> bool:
     if column.time_format in ("date", "clock"):
         return True
     if column.time_format == "elapsed":
-        units = column.name_means(*UNITS_S) and not column.name_matches(_RATE_WORDS)
-        return column.name_means("time") or (
-            units and (column.side is not None or column.name_means("hour"))
-        )
+        names_unit = column.name_means(*UNITS_S) and not column.name_matches(_RATE_WORDS)
+        names_event_or_hour = column.side is not None or column.name_means("hour")
+        return column.name_means("time") or (names_unit and names_event_or_hour)
+    # Large numbers are times only if the name says so, or if it names an event and nothing else.
     plausible = _is_recent_unix_time(column) or column.time_format == "serial"
-    sided = column.side is not None and column.meaning.kinds <= {"plan", "hour"} and plausible
-    return column.time_format is not None and (column.name_means("time", "date") or sided)
+    names_only_event = column.side is not None and column.meaning.kinds <= {"plan", "hour"}
+    named_as_time = column.name_means("time", "date") or (names_only_event and plausible)
+    return column.time_format is not None and named_as_time
 
 
 def _is_recent_unix_time(column: Column) -> bool:
-    """Whether a column of numbers could be Unix times of the age of GPS."""
+    """Whether a column of numbers could be Unix times from 1998 to 2042, in any usual unit."""
     return column.time_format == "unix" and any(
         9e8 < column.median / scale < 2.3e9 for scale in (1, 1e3, 1e6, 1e9)
     )
@@ -119,17 +126,19 @@ def _is_rounded_to(column: Column, step_s: int) -> bool:
 
 def _rank(column: Column) -> tuple[int, ...]:
     """A sort key. The column that is likeliest to be the real time of its event comes first."""
-    # An actual time beats a planned one, and the pickup beats the driver's arrival there.
-    other = (
+    named_time = column.name_means("time")
+    # Each entry is a reason against the column. The strongest reason comes first.
+    return (
+        column.is_empty,
         column.name_means("plan"),
-        column.side == "origin" and column.name_matches(ARRIVAL_WORDS),
+        column.side == "origin" and column.name_matches(ARRIVAL_WORDS),  # The driver's arrival.
+        column.time_format == "elapsed",  # A bare number.
+        column.dates_only and not named_time,  # A bare date.
+        column.name_means("minute", "second") and not named_time,  # One part of a time.
+        column.name_means("taxi"),
+        "utc" in column.name.lower(),
+        column.meaning.doubt,
     )
-    # A full time first, then a time of day, then a bare date or number.
-    bare_date = column.dates_only and not column.name_means("time")
-    finer = column.name_means("minute", "second") and not column.name_means("time")
-    form = column.time_format == "elapsed", bare_date, finer
-    utc = "utc" in column.name.lower()
-    return column.is_empty, *other, *form, column.name_means("taxi"), utc, column.meaning.doubt
 
 
 def _best_ranked(role: str, columns: list[Column]) -> list[Column]:
@@ -140,7 +149,8 @@ def _best_ranked(role: str, columns: list[Column]) -> list[Column]:
         c: (*_rank(c), not c.name_matches(_CLEAREST_WORDS[role]), _is_rounded_to(c, 60))
         for c in columns
     }
-    return [column for column in columns if ranks[column] == min(ranks.values())]
+    best = min(ranks.values())
+    return [column for column in columns if ranks[column] == best]
 
 
 def _are_different_events(table: TableRoles, first: Column, second: Column) -> bool:
@@ -149,9 +159,9 @@ def _are_different_events(table: TableRoles, first: Column, second: Column) -> b
         return False
     gaps_s = _gaps_s(table, first, second)
     usual_s = _median(np.abs(gaps_s))
-    return usual_s > _SAME_S and not (
-        usual_s % 900 == 0 and (np.abs(gaps_s) == usual_s).mean() > 0.4
-    )
+    # Time zones differ by whole quarter hours, and by the same amount in many rows.
+    is_zone_offset = usual_s % 900 == 0 and (np.abs(gaps_s) == usual_s).mean() > 0.4
+    return usual_s > _SAME_S and not is_zone_offset
 
 
 def _choose_by_names(table: TableRoles) -> None:
@@ -166,14 +176,17 @@ def _choose_by_names(table: TableRoles) -> None:
         else:
             times = [column for column in times if not column.dates_only]
     without_side = [c for c in times if c.side is None and c.name_means("time", "date", "hour")]
-    if REQUEST in table.given or not any(c.side == "origin" and not c.is_empty for c in times):
+    # A column that is empty in the first rows stays only if a filled pickup column can stand in.
+    has_pickup = any(c.side == "origin" and not c.is_empty for c in times)
+    if REQUEST in table.given or not has_pickup:
         times = [column for column in times if not column.is_empty]
     found = {
         role: [column for column in times if column.side == side and role not in table.given]
         for side, role in TIME_ROLES.items()
     }
     pickups = _best_ranked(PICKUP, found[PICKUP])
-    if pickup := table.roles.get(PICKUP) or next(iter(pickups), None):
+    pickup = table.roles.get(PICKUP) or next(iter(pickups), None)
+    if pickup:
         # An "arrival" before the pickup is the driver's, and a plan is no end of a real ride.
         found[DROPOFF] = [
             column
@@ -186,6 +199,7 @@ def _choose_by_names(table: TableRoles) -> None:
     if not table.has(REQUEST, PICKUP):
         table.assign_first(REQUEST, without_side)
         first = table.roles.get(REQUEST)
+        # Numbered names, such as time1 and time2, are the start and the end.
         if first and first.meaning.number is not None:
             table.assign_first(
                 DROPOFF, [c for c in without_side if c.meaning.number is not None], guessed=True
@@ -212,10 +226,7 @@ def _request_candidates(
 
 def _choose_ride(table: TableRoles, pickups: list[Column], dropoffs: list[Column]) -> None:
     """Assign the pickup and the drop-off. A recorded duration decides between equal names."""
-    rivals = {
-        role: columns[:1] + [c for c in columns[1:] if _are_different_events(table, columns[0], c)]
-        for role, columns in ((PICKUP, pickups), (DROPOFF, dropoffs))
-    }
+    rivals = {PICKUP: _without_copies(table, pickups), DROPOFF: _without_copies(table, dropoffs)}
     if any(len(columns) > 1 for columns in rivals.values()):
         ends = ([table.roles[r]] if table.has(r) else columns for r, columns in rivals.items())
         fitting = [(a, b) for a, b in product(*ends) if _fits_duration(table, a, b)]
@@ -225,6 +236,11 @@ def _choose_ride(table: TableRoles, pickups: list[Column], dropoffs: list[Column
         if len(columns) > 1:
             raise _ambiguous_time_error(table, role, *columns[:2])
         table.assign_first(role, columns)
+
+
+def _without_copies(table: TableRoles, columns: list[Column]) -> list[Column]:
+    """The first column, and those of the others that record another event than it."""
+    return columns[:1] + [c for c in columns[1:] if _are_different_events(table, columns[0], c)]
 
 
 def _fits_duration(table: TableRoles, pickup: Column, dropoff: Column) -> bool:
@@ -238,7 +254,8 @@ def _fits_duration(table: TableRoles, pickup: Column, dropoff: Column) -> bool:
 
 def _ambiguous_time_error(table: TableRoles, role: str, first: Column, second: Column) -> DataError:
     event = "pickup" if role == PICKUP else "drop-off"
-    # A pickup that the user names alone is also the request.
+    # If --columns names only a pickup, it is taken as the request too. So the suggested options
+    # must also name the request that was found.
     request = table.roles.get(REQUEST) if role == PICKUP else None
     readings = (
         f"{REQUEST}={request.name},{role}={c.name}"
@@ -251,7 +268,8 @@ def _ambiguous_time_error(table: TableRoles, role: str, first: Column, second: C
 
 def _choose_by_values(table: TableRoles) -> None:
     """Where no name gives a start, take the first column that holds times."""
-    if (only := table.roles.get(DROPOFF)) and re.search("(?i)arriv", only.name):
+    dropoff = table.roles.get(DROPOFF)
+    if dropoff and DROPOFF not in table.given and re.search("(?i)arriv", dropoff.name):
         # In queueing, a customer's arrival is the request.
         table.assign_first(REQUEST, [table.roles.pop(DROPOFF)], guessed=True)
         return
@@ -274,9 +292,8 @@ def _choose_by_values(table: TableRoles) -> None:
         table.assign_first(DROPOFF, [c for c in counted if c.name_matches("^(end|arrival)$")])
     if len(found) == 2 and not found[1].name_means("other"):
         gap_s = _median_gap_s(table, *found)
-        table.assign_first(
-            DROPOFF, found[1:] if 0 < gap_s < _LONGEST_USUAL_RIDE_S else [], guessed=True
-        )
+        if 0 < gap_s < _LONGEST_USUAL_RIDE_S:
+            table.assign_first(DROPOFF, found[1:], guessed=True)
 
 
 def _raise_no_time(table: TableRoles) -> None:
@@ -318,8 +335,10 @@ def _check_dropoff(table: TableRoles) -> None:
     if column is None or DROPOFF in table.given or not column.meaning.doubt:
         return
     gaps_s = _gaps_s(table, start, column)
-    fast = table.km > gaps_s / 3600 * _FASTEST_USUAL_KMH if len(table.km) else np.zeros(1)
-    too_soon, arrival = bool(fast.mean() > 0.5), False
+    # It comes too soon if most rides would have been impossibly fast.
+    farthest_km = gaps_s / 3600 * _FASTEST_USUAL_KMH
+    too_soon = len(table.km) > 0 and bool((table.km > farthest_km).mean() > 0.5)
+    arrival = False
     if (
         start.side == "request"
         and column.name_matches(ARRIVAL_WORDS)
@@ -352,7 +371,7 @@ def _check_dropoff(table: TableRoles) -> None:
 
 
 def _unnamed_events(table: TableRoles) -> list[Column]:
-    """The time columns whose names give no event, less copies or roundings of the start."""
+    """The time columns whose names give no event, except copies or roundings of the start."""
     start = _start(table)
 
     def is_event(column: Column) -> bool:
@@ -385,11 +404,12 @@ def _choose_request_by_order(table: TableRoles) -> None:
         c for c in _unnamed_events(table) if _follows(table, c, start, _LONGEST_USUAL_WAIT_S)
     ]
     earlier.sort(key=lambda column: _median_gap_s(table, start, column))
-    for other in earlier[1:2]:
-        if _are_different_events(table, earlier[0], other) and not _follows(
-            table, earlier[0], other, np.inf
-        ):
-            doubt = f"'{earlier[0].name}' or '{other.name}' may be the request"
+    if len(earlier) > 1:
+        first, second = earlier[:2]
+        # If neither always comes first, the order cannot tell which is the request.
+        different = _are_different_events(table, first, second)
+        if different and not _follows(table, first, second, np.inf):
+            doubt = f"'{first.name}' or '{second.name}' may be the request"
             raise table.ambiguity_error(doubt, *(f"{REQUEST}={c.name}" for c in earlier[:2]))
     if earlier:
         table.roles.pop(REQUEST, None)
@@ -399,14 +419,15 @@ def _choose_request_by_order(table: TableRoles) -> None:
 def _choose_ride_by_gaps(table: TableRoles) -> None:
     """Where no name says so, the ride is the span that grows most with the trip's length."""
     start, end = _start(table), table.roles.get(DROPOFF)
-    open_start, open_end = (not table.has(r) and r not in table.given for r in (PICKUP, DROPOFF))
-    if not (open_start or open_end):
+    needs_pickup = not table.has(PICKUP) and PICKUP not in table.given
+    needs_dropoff = not table.has(DROPOFF) and DROPOFF not in table.given
+    if not (needs_pickup or needs_dropoff):
         return
     later = [c for c in _unnamed_events(table) if _follows(table, start, c, _LONGEST_USUAL_RIDE_S)]
     if not later:
         return
-    firsts = [start, *later] if open_start else [start]
-    lasts = later if open_end else [end]
+    firsts = [start, *later] if needs_pickup else [start]
+    lasts = later if needs_dropoff else [end]
     rides = [(a, b) for a, b in product(firsts, lasts) if b and _follows(table, a, b, np.inf)]
     correlation = {ride: length_correlation(_gaps_s(table, *ride), table.lengths) for ride in rides}
     if likely := [ride for ride in rides if correlation[ride] > 0]:

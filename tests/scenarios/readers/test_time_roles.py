@@ -128,3 +128,10 @@ def test_a_spreadsheets_days():
     assert_reads_as(
         table.assign(**{name: serial(table[name]) for name in table.columns[:3]}), TRIPS
     )
+
+
+def test_an_arrival_that_the_user_calls_the_drop_off_is_not_made_the_request():
+    table = timed(request="alku", dropoff="arrival_time")
+    assert_reads_as(
+        table, TRIPS.assign(duration_s=AFTER_S["dropoff"]), columns="dropped_off_at=arrival_time"
+    )
