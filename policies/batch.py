@@ -33,7 +33,10 @@ _DRIVER_COLUMNS = ("drivers", "ready_s", "driver_ids", "idle_s", "paid_s")
 
 
 class Candidates(NamedTuple):
-    """For each of some riders, the nearest drivers."""
+    """The nearest drivers of some riders, with a row for each rider.
+
+    From `Batch.riders_near` the two sides are swapped: `drivers` then holds riders.
+    """
 
     drivers: Indices
     pickup_s: Floats
@@ -53,17 +56,20 @@ class Batch:
     riders: Floats
     """Places of the waiting riders, in order of request."""
     drivers: Floats
-    """Places of the offered drivers; for a chained driver, where the current trip ends."""
+    """Places of the offered drivers. A *chained* driver is offered while still on a ride, and is
+    shown where that ride ends."""
     waited_s: Floats
+    """How long each rider has waited so far."""
     ready_s: Floats
     """Time until each offered driver can set off: 0 unless chained."""
     travel_s: Callable[[Floats, Floats], Floats]
     """`travel_s(origins, destinations)`: driving times, with a row for each destination."""
     expected: Callable[[float], Sequence[Floats]]
-    """`expected(horizon_s)`: for each scenario, the places of the riders due within that time."""
+    """`expected(horizon_s)`: for each scenario of the forecast, the places of the riders who
+    will request within that time."""
     rider_ids: Indices = field(default_factory=_left_out)
     driver_ids: Indices = field(default_factory=_left_out)
-    """The logs' own numbers, which last from batch to batch."""
+    """The numbers that the logs use. They stay the same from batch to batch."""
     destinations: Floats = field(default_factory=_left_out)
     ride_s: Floats = field(default_factory=_left_out)
     """The travel model's estimate of each ride."""
@@ -72,17 +78,19 @@ class Batch:
     paid_s: Floats = field(default_factory=_left_out)
     """How long each driver has had a rider aboard so far."""
     leg_s: Callable[[Floats, Floats], Floats] | None = None
-    """`leg_s(origins, destinations)`: as `travel_s`, but only row with row."""
+    """`leg_s(origins, destinations)`: as `travel_s`, but from origin i to destination i only."""
     least_s: Callable[[Floats, Floats], Floats] | None = None
-    """`least_s(places, metres)`: no drive to or from each place over that far is quicker."""
+    """`least_s(places, metres)`: a lower bound on the time of any drive that starts or ends at
+    each place and covers at least that straight distance."""
     due_in_s: Callable[[float], Sequence[Floats]] | None = None
-    """`due_in_s(horizon_s)`: how soon each of those expected riders is due."""
+    """`due_in_s(horizon_s)`: how soon each rider of `expected` will request."""
     patience_s: float = np.inf
     """How long nearly every rider waits for a match before cancelling."""
     incoming: Callable[[], tuple[Floats, Floats]] = lambda: (np.empty((0, 2)), np.empty(0))
     """`incoming()`: where the drivers not on offer will be free, and an estimate of how soon."""
     time_s: float = 0.0
     interval_s: float = 60.0
+    """The time until the next batch."""
     max_pickup_s: float = np.inf
     barred: Pairs = field(default_factory=lambda: (np.empty(0, np.intp), np.empty(0, np.intp)))
     """Rider and driver indices of pairs that cannot be made, such as those already declined."""
@@ -91,7 +99,7 @@ class Batch:
     features: Mapping[str, Flags] = field(default_factory=dict)
     """By the same names, which offered drivers have it."""
     incoming_features: Callable[[], Mapping[str, Flags]] = dict
-    """The same for the drivers of `incoming()`."""
+    """`incoming_features()`: as `features`, for the drivers of `incoming()`."""
     need_shares: Mapping[str, float] = field(default_factory=dict)
     """The share of the riders so far who have had each need."""
     routes: Callable[[], Routes] | None = None
@@ -99,6 +107,7 @@ class Batch:
     metric: bool = True
     """Whether travel times are symmetric and obey the triangle inequality, as guarantees need."""
     seed: Sequence[int] = (0,)
+    """The seed of `rng`."""
     recent: Callable[[float], Sequence[Floats]] | None = None
     """`recent(span_s)`: the places of the requests in each of today's last two such spans. None
     unless the forecast comes from other days."""
@@ -172,7 +181,8 @@ class Batch:
     def fall_back(self, reason: str) -> None:
         """Record that the policy answers this batch by a simpler rule, and why.
 
-        The reason completes "It fell back because …". The verdict quotes it if that is the rule.
+        The reason completes "It fell back because …". The verdict quotes it if the policy
+        usually falls back.
         """
         self.hedge, self.fallback_reason = "fallback", reason
 
@@ -185,7 +195,7 @@ class Batch:
         scenarios: Sequence[ArrayLike] = (),
         waited_s: ArrayLike | None = None,
     ) -> Self:
-        """A batch of `[x, y]` points, one second to the unit, for trying a policy by hand."""
+        """A batch of `[x, y]` points, for trying a policy by hand. A distance of 1 takes 1 s."""
         rider_xy, driver_xy, *futures = (
             np.asarray(points, dtype=float).reshape(-1, 2)
             for points in (riders, drivers, *scenarios)
@@ -228,14 +238,17 @@ class Batch:
         return Candidates(drivers, self.pickups_s(rows[:, None], drivers), beyond_s)
 
     def riders_near(self, count: int, drivers: Indices) -> Candidates:
-        """`candidates` the other way round, for a shortage."""
+        """The `count` nearest riders of each of these drivers. Use it when drivers are scarce."""
         ready_s = self.ready_s[drivers]
         riders, beyond_s = self._nearest(self._rider_tree, self.drivers[drivers], count, ready_s)
         return Candidates(riders, self.pickups_s(riders, drivers[:, None]), beyond_s)
 
     @property
     def is_sparse(self) -> bool:
-        """Once `pickup_s` exists it is the truth, as a policy may have changed it."""
+        """Whether single pairs are timed without the whole `pickup_s` matrix.
+
+        Once that matrix exists it is always used, as a policy may have changed it.
+        """
         return bool(self.leg_s and self.least_s) and "pickup_s" not in vars(self)
 
     @cached_property
@@ -249,15 +262,17 @@ class Batch:
     def _nearest(
         self, tree: KDTree, places: Floats, count: int, ready_s: Floats | float
     ) -> tuple[Indices, Floats]:
+        """Each place's nearest points in the tree, and a lower bound on all other pickup times."""
         assert self.least_s is not None
         if count >= tree.n:
             return np.tile(np.arange(tree.n), (len(places), 1)), np.full(len(places), np.inf)
+        # One more is looked up than is returned. Its distance gives the bound.
         metres, found = map(np.asarray, tree.query(places[:, :2], count + 1))
         beyond_s = ready_s + self.least_s(places, metres[:, -1])
         return found[:, :-1], np.where(beyond_s > self.max_pickup_s, np.inf, beyond_s)
 
     def pickups_s(self, riders: Indices, drivers: Indices) -> Floats:
-        """`pickup_s[riders, drivers]`, without the rest."""
+        """`pickup_s[riders, drivers]`, without computing the whole matrix."""
         if not self.is_sparse:
             return self.pickup_s[riders, drivers]
         assert self.leg_s is not None
@@ -268,6 +283,7 @@ class Batch:
         if self.needs:
             out |= ~fit(self.needs, self.features, riders, drivers)
         if len(self.barred[0]):
+            # Each pair is compared as one number: its index in the flattened matrix.
             width = len(self.drivers)
             out |= np.isin(riders * width + drivers, self.barred[0] * width + self.barred[1])
         seconds[out] = OUT_OF_REACH_S
@@ -292,7 +308,10 @@ class Batch:
 
 
 class Forecast:
-    """The next batch, both as explicit scenarios and as a universe with a budget."""
+    """The riders of the next batch, in the two forms that robust policies use.
+
+    Either one of `scenarios` comes true, or any `k` riders of the `universe` do.
+    """
 
     def __init__(self, batch: Batch, scenarios: Sequence[Floats]) -> None:
         # It keeps no reference to the batch. The cycle would keep large matrices in memory.

@@ -7,12 +7,12 @@ from scipy.special import expit
 
 from .batch import Batch, Floats, Indices
 
-# Chosen on San Francisco's 5 June 2008 and on the Austin day, as docs/validation.md tells.
+# Chosen on San Francisco's 5 June 2008 and on the Austin day, as docs/validation.md says.
 _AREA_M = 1500.0
 _DEMAND_WITHIN_S, _FREE_WITHIN_S = 1200.0, 300.0
 _LEAVES_WITHIN_S = 120.0
 _REACH_S = 3600.0
-# Nobody knows the very spot of the next request.
+# Nobody knows the exact place of the next request.
 _AIM_M = 400.0
 # A long ride is worth more than its time, as it saves the waits between short ones.
 _LONG_RIDE_POWER = 1.5

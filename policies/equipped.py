@@ -4,7 +4,7 @@ import numpy as np
 
 from .batch import Batch, Flags, Floats
 
-# The charge for an equipped car, as a multiple of the further way that it comes to a rider in need.
+# The charge for an equipped car, as a multiple of its extra drive to a rider with the need.
 _CHARGE = 1.7
 # The full charge applies from this many requests with a need for each request that such a car
 # would serve if all cars served alike.

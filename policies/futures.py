@@ -1,4 +1,8 @@
-"""A few possible futures, drawn from the forecast, for the rebalancer to play out."""
+"""A few possible futures, drawn from the forecast, on which the rebalancer tests its moves.
+
+A future is one sample of the riders who will request within the planning horizon, together with
+those who wait now. All futures are stored in one set of arrays.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,17 +13,23 @@ from scipy.spatial import KDTree
 from .batch import Batch, Floats, Indices
 from .outlook import Cars, Demand, busy_cars, cars_in_time, pooled_forecast
 
-# Futures are drawn from this many horizons of the forecast, which show more places than one.
+# Riders are drawn from this many horizons of the forecast, as a longer stretch has more places.
 _POOLED_HORIZONS = 2
-_MOST_FUTURES, _MOST_RIDERS = 8, 2500
+# Limits on the work: the number of ordinary futures, and of the forecast riders in all of them.
+_MOST_FUTURES = 8
+_MOST_RIDERS = 2500
 # A place is remote if it is further from the centre than this share of the riders.
 _NOT_REMOTE = 0.8
-# Demand is the thinner, the further it is to this nearest other request.
+# Demand at a place is measured by the distance to its nth nearest request. Far means thin.
 _NEIGHBOUR = 8
-# With an equity of 1, this share of the riders, where demand is thinnest, has this extra weight.
-_THIN_SHARE, _THIN_WEIGHT = 0.1, 16.0
-# Their places are rare, so they come from a long stretch of the forecast and fill many futures.
-_THIN_POOL_S, _THIN_POOL_RIDERS, _MOST_THIN_FUTURES = 6 * 3600.0, 5000, 40
+# Equity favours this share of the riders: those who start where demand is thinnest.
+_THIN_SHARE = 0.1
+# Their extra weight at an equity of 1, where an ordinary rider has 1.
+_THIN_WEIGHT = 16.0
+# Such riders are rare, so they come from a long stretch of the forecast and fill many futures.
+_THIN_POOL_S = 6 * 3600.0
+_THIN_POOL_RIDERS = 5000
+_MOST_THIN_FUTURES = 40
 
 
 @dataclass(frozen=True)
@@ -27,8 +37,10 @@ class Futures:
     """The riders of all futures, and the cars that each future has."""
 
     count: int
+    """The number of futures."""
     riders: Demand
     future_of: Indices
+    """The future that each rider belongs to."""
     weights: Floats
     """How much each rider's wait counts. Ordinary riders have one over the number of futures."""
     remote_s: Floats
@@ -52,6 +64,7 @@ class _Horizons:
         self._near_s = np.quantile(self._from_centre_s(demand), _NOT_REMOTE)
 
     def at(self, places: Floats) -> Floats:
+        """The horizon of each place: from the usual one up to twice that."""
         further_s = (self._from_centre_s(places) - self._near_s).clip(0, self._horizon_s)
         return np.asarray(self._horizon_s + further_s)
 
@@ -81,17 +94,18 @@ def with_recent_demand(batch: Batch) -> Batch:
 
 
 def draw_futures(batch: Batch, horizon_s: float, equity: float) -> Futures | None:
-    """Each future holds the riders who still wait. None if it would hold nobody."""
+    """Draw the futures. Returns None if nobody waits and nobody is expected."""
     scenarios = batch.expected(horizon_s)
-    usual = math.ceil(sum(map(len, scenarios)) / max(len(scenarios), 1))
+    per_future = math.ceil(sum(map(len, scenarios)) / max(len(scenarios), 1))
     pool, _ = pooled_forecast(batch, _POOLED_HORIZONS * horizon_s)
-    if not usual + len(batch.riders):
+    if per_future == 0 and len(batch.riders) == 0:
         return None
-    count = int(np.clip(min(_MOST_RIDERS, len(pool.due_s)) // max(usual, 1), 1, _MOST_FUTURES))
-    horizons = _Horizons(batch, pool.places if usual else batch.riders, horizon_s)
-    coming = _sample(pool, count * usual, horizons, horizon_s)
+    pooled_riders = min(_MOST_RIDERS, len(pool.due_s))
+    count = int(np.clip(pooled_riders // max(per_future, 1), 1, _MOST_FUTURES))
+    horizons = _Horizons(batch, pool.places if per_future else batch.riders, horizon_s)
+    coming = _sample(pool, count * per_future, horizons, horizon_s)
 
-    # Riders go to the futures in turn, so the copies of one rider lie in different futures.
+    # Rider i goes to future i % count. So each future gets one copy of every waiting rider.
     places = np.vstack([batch.riders.repeat(count, axis=0), coming.places])
     due_s = np.append(-batch.waited_s.repeat(count), coming.due_s)
     busy = busy_cars(batch)
@@ -104,7 +118,9 @@ def draw_futures(batch: Batch, horizon_s: float, equity: float) -> Futures | Non
         cars=cars_in_time(batch, busy, horizons.at(busy.places)),
         usual_riders=len(places) / count,
     )
-    return _with_thin_areas(futures, batch, horizon_s, equity) if equity and usual else futures
+    if equity and per_future:
+        return _with_thin_areas(futures, batch, horizon_s, equity)
+    return futures
 
 
 def _sample(pool: Demand, size: int, horizons: _Horizons, horizon_s: float) -> Demand:
@@ -115,7 +131,9 @@ def _sample(pool: Demand, size: int, horizons: _Horizons, horizon_s: float) -> D
     # Systematic sampling: a rider is drawn once for each half-integer in their span of this sum.
     cumulative = np.cumsum(stretch * size / len(stretch))
     drawn = cumulative.searchsorted(np.arange(0.5, cumulative[-1]))
-    return Demand(pool.places[drawn], pool.due_s[drawn] % horizon_s * stretch[drawn])
+    # The pool spans several horizons. Fold its times into one, and stretch that to the place's.
+    due_s = (pool.due_s[drawn] % horizon_s) * stretch[drawn]
+    return Demand(pool.places[drawn], due_s)
 
 
 def _with_thin_areas(futures: Futures, batch: Batch, horizon_s: float, equity: float) -> Futures:
@@ -123,16 +141,19 @@ def _with_thin_areas(futures: Futures, batch: Batch, horizon_s: float, equity: f
 
     More such riders in the ordinary futures would show a shortage of cars that is not there.
     """
-    places = pooled_forecast(batch, max(_THIN_POOL_S, horizon_s))[0].places[:_THIN_POOL_RIDERS]
+    pool, _ = pooled_forecast(batch, max(_THIN_POOL_S, horizon_s))
+    places = pool.places[:_THIN_POOL_RIDERS]
     if not len(places):
         return futures
     xy = places[:, :2]
+    # The nearest point to each place is the place itself, hence the + 1.
     distances, _ = KDTree(xy).query(xy, [min(_NEIGHBOUR + 1, len(xy))])
     thinnest_first = np.argsort(-np.asarray(distances)[:, 0], kind="stable")
     thin = places[np.sort(thinnest_first[: math.ceil(_THIN_SHARE * len(places))])]
-    in_a_future = _THIN_SHARE * futures.usual_riders
-    count = int(np.clip(len(thin) // in_a_future, 1, _MOST_THIN_FUTURES))
-    weight = equity * _THIN_WEIGHT * in_a_future / len(thin)
+    thin_per_future = _THIN_SHARE * futures.usual_riders
+    count = int(np.clip(len(thin) // thin_per_future, 1, _MOST_THIN_FUTURES))
+    # Together they weigh as much as one future's thin riders, each at equity × _THIN_WEIGHT.
+    weight = equity * _THIN_WEIGHT * thin_per_future / len(thin)
     due_s = batch.rng.uniform(0, horizon_s, len(thin))
     return replace(
         futures,

@@ -11,7 +11,7 @@ from .matching import Graph, Options, cheapest_of_all, uses
 # From this many pairs, searching near each rider is quicker than a whole matrix, and repays the
 # second that Numba takes to load.
 LARGE_BATCH = 1_200_000
-# So it is with this many riders and as many drivers.
+# The same holds once there are this many riders and as many drivers.
 _LARGE_SHORTER_SIDE = 350
 CANDIDATES = 12
 """How many drivers a search near a rider lists at first."""
@@ -92,7 +92,7 @@ def _match_on_candidates(
 def convex(batch: Batch, *, power: float = 3.0) -> Pairs:
     """The least sum of wait ** `power`, the time already waited included.
 
-    It serves as many riders as it can. Short of drivers, a long wait gives a claim to one.
+    It serves as many riders as it can. Short of drivers, it prefers those who have waited long.
     """
     check_power(power)
     waiting, offered = len(batch.riders), len(batch.drivers)

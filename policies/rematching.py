@@ -31,7 +31,7 @@ def better_cars(
         other_s += added_s * riders_with_no_need(batch)[:, None]
     if not (allowed & (other_s < remaining_s[:, None])).any():
         return own
-    # The own car keeps its remaining time. A new estimate from half way would be too long,
+    # A rider's present car keeps its remaining time. A new estimate from half way is too long,
     # because the first metres of any drive are the slowest.
     wait_s = batch.waited_s[:, None] + np.column_stack([remaining_s, other_s])
     options = Options(

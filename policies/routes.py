@@ -205,7 +205,7 @@ class Routes:
                 setattr(self, name, np.hstack([table, padding]))
 
     def _delay_stops(self, chosen: Insertions) -> None:
-        """Put off the stops that the cars already have, and take that from their slack."""
+        """Delay the stops that the cars already have, and take the delay from their slack."""
         queue, riders, cars = self._queue, chosen.riders, chosen.cars
         leaves_pickup_s = chosen.pickup_s + queue.boarding_s[riders]
         new_stops = [
@@ -219,7 +219,7 @@ class Routes:
             next_delay_s = arrives_s - self.due_s[next_stop]
             comes_later = np.arange(self._width) > after[:, None]
             delay_s = np.where(comes_later, next_delay_s[:, None], delay_s)
-        # A ride grows only by as much as its drop-off is put off more than its pickup.
+        # A ride grows only by as much as its drop-off is delayed more than its pickup.
         rows = np.arange(len(cars))[:, None]
         pickup_delay_s = delay_s[rows, self.boarded_at[cars].clip(0)]
         self.slack_s[cars] -= delay_s - pickup_delay_s

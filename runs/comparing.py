@@ -58,7 +58,7 @@ def compare(
         results, failures = run_experiment(experiment, Evaluator(folder, workers, rerun=rerun))
         try:
             on_verdict.get()(results)
-        except OSError:  # A closed pipe must not cost the tables.
+        except OSError:  # The tables are written even if the pipe is closed.
             write_tables(results)
             raise
         with drawing(workers, results, formats, publish=publish) if dashboards else nullcontext():
@@ -89,7 +89,7 @@ def run_experiment(experiment: Experiment, evaluator: Evaluator) -> tuple[Result
         say(f"With {len(seeds)} seeds some differences are still open. {ending}.")
     try:
         results = results.with_metrics(experiment.metrics)
-    except SettingsError:  # A faulty metric must not cost the other tables.
+    except SettingsError:  # A faulty metric must not keep the other tables from being written.
         write_tables(results)
         raise
     store_values(folder, results.analysis.own_metrics)

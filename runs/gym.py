@@ -217,7 +217,8 @@ def as_policy(agent: Any, env: gymnasium.Env[Vector, Vector]) -> Policy:
     `agent` is a function from an observation to an action, or a model of Stable-Baselines3.
     Wrappers around `env` are not applied, so a function must do any scaling itself.
     """
-    if not isinstance(base := env.unwrapped, DispatchEnv):
+    base = env.unwrapped
+    if not isinstance(base, DispatchEnv):
         raise SettingsError("as_policy needs the environment that gymnasium.make gave.")
     if not hasattr(agent, "predict"):
         return Agent(agent, base._controls)

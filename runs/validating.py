@@ -46,9 +46,11 @@ from .wording.units import SECONDS, format_value
 _HOUR = pd.Timedelta(hours=1)
 # The default window is cut short at this many riders.
 _MOST_RIDERS = 60_000
+# At most this many recorded rides are compared with the travel model.
 _MOST_TIMED_TRIPS = 50_000
-# The fit of the supply stops when the mean wait is within about 1% of the recorded one.
+# The supply is the number of cars on shift for each ride under way. It is fitted in this range.
 _SUPPLY_RANGE = (1.2, 12.0)
+# The fit stops when the mean wait is within about 1% of the recorded one.
 _TOLERANCE = 0.01
 _MOST_TRIES = 8
 # How often the vacant cars are counted.
@@ -106,7 +108,8 @@ def validate(
     ) as folder:
         evaluator = Evaluator(folder, workers, rerun=rerun)
         supply = None
-        if len(waits) and experiment.settings.supply and "supply" in experiment.settings.derived:
+        supply_is_open = experiment.settings.supply and "supply" in experiment.settings.derived
+        if len(waits) and supply_is_open:
             supply = fitted_supply(partial(_wait_ratio, experiment, evaluator, waits))
             experiment = experiment.with_settings(supply=supply)
         results, failures = run_experiment(experiment, evaluator)
@@ -116,7 +119,9 @@ def validate(
         validation, finding = _validation_of(results, experiment, waits, supply)
         _store(validation, formats)
         store_finding(folder, experiment, finding)
-        if dashboards:  # Only now, as the report shows the validation.
+        if dashboards:
+            # The report shows the validation, so it is drawn last. No other work is left to do
+            # while it is drawn, so the block is empty.
             with drawing(workers, results, formats, publish=publish):
                 pass
     return validation
@@ -158,18 +163,23 @@ def _with_validation_defaults(settings: Settings, data: TripData, notes: list[st
     if "duration" in settings.model_fields_set:
         return settings
     start = min(starts_of(data, settings, [])) if settings.start else _first_hour(data)
-    hourly = data.hourly[start.floor("h") : start + 23 * _HOUR]
+    hourly = _day_of_counts(data, start)
     reason = "as far as the day has trips"
     if hourly.sum() > _MOST_RIDERS:
         reason = f"as a day has over {_MOST_RIDERS:,} riders"
         start = start if settings.start else data.usual_start()
-        hourly = data.hourly[start.floor("h") : start + 23 * _HOUR]
+        hourly = _day_of_counts(data, start)
         hourly = hourly[hourly.cumsum() <= _MOST_RIDERS]
     duration = max(hourly.index[-1] + _HOUR - start, _HOUR) if len(hourly) else _HOUR
     duration_s = duration.total_seconds()
     notes.append(f"The window lasts {format_seconds(duration_s)}, {reason}. --duration changes it.")
     settings = settings.completed({"start": (format_start(start),)})
     return settings.model_copy(update={"duration": duration_s})
+
+
+def _day_of_counts(data: TripData, start: pd.Timestamp) -> "pd.Series[int]":
+    """The number of trips in each of the 24 hours from `start`. The slice includes its end."""
+    return data.hourly[start.floor("h") : start + 23 * _HOUR]
 
 
 def _first_hour(data: TripData) -> pd.Timestamp:
@@ -214,19 +224,21 @@ def _wait_ratio(
         f"Fitting on one seed: --supply {supply:g} gives a mean wait of "
         f"{format_value(simulated, SECONDS)} against {format_value(recorded, SECONDS)}."
     )
+    # If nobody was served, the wait counts as infinite, and the fit adds cars.
     return float(np.nan_to_num(simulated, nan=np.inf) / max(recorded, 1.0))
 
 
 def fitted_supply(ratio_at: Callable[[float], float]) -> float:
-    """The supply at which a falling ratio comes nearest to 1.
+    """The supply at which `ratio_at`, the simulated over the recorded wait, comes nearest to 1.
 
-    It is the secant method, on the logarithms of the supply and of the ratio.
+    The ratio falls as the supply grows. This is the secant method on the logarithms of both.
     """
     errors: dict[float, float] = {}
     supply, previous = USUAL_SUPPLY, None
     slope = -1.5  # A first guess.
     while supply not in errors and len(errors) < _MOST_TRIES:
-        error = errors[supply] = float(np.log(np.clip(ratio_at(supply), 0.01, 100)))
+        error = float(np.log(np.clip(ratio_at(supply), 0.01, 100)))
+        errors[supply] = error
         if abs(error) <= _TOLERANCE:
             break
         if previous is not None:
@@ -240,6 +252,7 @@ def fitted_supply(ratio_at: Callable[[float], float]) -> float:
 def _checks(
     experiment: Experiment, waits: pd.DataFrame, logs: list[tuple[pd.Timestamp, Log]]
 ) -> Iterator[pd.DataFrame]:
+    """Tables of recorded against simulated figures: ride times, waits and vacant cars."""
     city = experiment.reference.city
     travel = city.windows[0].world.travel
     timed = TimedTrips.of(city.recorded.test_trips, travel, _MOST_TIMED_TRIPS)
@@ -249,12 +262,14 @@ def _checks(
             _simulated_and_recorded(waits, [log for _, log in logs]), travel.plane
         )
     cars = []
-    # One run of each start is enough for a mean over its many moments.
+    # One run of each start is enough for a mean over its many moments. In a dict the last value
+    # wins, so reversing keeps each start's first run.
     first_logs = dict(reversed(logs))
     for start, log in first_logs.items():
         for time_s in np.arange(log.warmup_s, log.duration_s, _SNAPSHOT_EVERY_S).tolist():
             moment = start + pd.Timedelta(seconds=time_s)
-            if (seen := city.recorded.traces.vacant(moment)) is not None:
+            seen = city.recorded.traces.vacant(moment)
+            if seen is not None:
                 cars.append(seen[["lat", "lon"]].assign(moment=moment, recorded=1, simulated=0))
                 vacant = checks.vacant_cars(log, time_s)
                 cars.append(vacant.assign(moment=moment, recorded=0, simulated=1))

@@ -117,12 +117,12 @@ class Forecaster:
     """How many of today's latest periods, each one horizon long, are scenarios too."""
 
     def expected(self, now_s: float, horizon_s: float) -> list[Floats]:
-        """For each scenario, the places of the riders due within the horizon."""
+        """For each scenario, the places of the riders who request within the horizon."""
         periods = self._periods(now_s, horizon_s)
         return [day.between(start_s, start_s + horizon_s) for day, start_s in periods]
 
     def due_in_s(self, now_s: float, horizon_s: float) -> list[Floats]:
-        """For each scenario, how soon those riders are due."""
+        """For each scenario, how soon those riders request."""
         return [
             day.requested_s[day.rows(start_s, start_s + horizon_s)] - start_s
             for day, start_s in self._periods(now_s, horizon_s)

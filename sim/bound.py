@@ -26,7 +26,7 @@ def least_mean_wait_s(world: World, rules: Rules, *, cars_wander: bool) -> float
     predecessors, if every ride ends as early as it possibly could.
 
     If `cars_wander` between rides, they may be anywhere, and the bound is only the wait for the
-    next batch. So it is for a run that is too large for the assignment.
+    next batch. The same holds for a run that is too large for the assignment.
     """
     city, _ = oracle_state(Simulation(world, rules))
     requested_s = city.riders.requested_s

@@ -24,16 +24,16 @@ class City:
 
     @property
     def batch_number(self) -> int:
-        """Of the batch at hand. The one at the start of the window has number 0."""
+        """The current batch's number. The one at the start of the window has number 0."""
         return self._first_batch + self.batches_done
 
     @property
     def now_s(self) -> float:
-        """The time of the batch at hand."""
+        """The time of the current batch."""
         return self.batch_number * self.rules.batch_s
 
     def advance(self) -> None:
-        """Run the clock to the batch at hand.
+        """Run the clock to the current batch.
 
         A batch comes last at its instant: after drop-offs, requests and cancellations.
         """

@@ -1,4 +1,4 @@
-"""The dispatcher shows a policy what may be known, and vets the pairs that come back."""
+"""The dispatcher shows a policy what may be known, and checks the pairs that come back."""
 
 from dataclasses import replace
 from functools import partial
@@ -23,7 +23,7 @@ class Tally(NamedTuple):
 
 
 class Dispatcher:
-    """Stands between the city and whoever decides."""
+    """Stands between the city and the policy or another plug-in."""
 
     def __init__(self, city: City) -> None:
         self.city = city
@@ -74,7 +74,7 @@ class Dispatcher:
         return batch
 
     def match(self, offered: Indices, rows: Indices, columns: Indices) -> Tally:
-        """Put a policy's pairs to their drivers, and assign those that are taken."""
+        """Offer a policy's pairs to their drivers, and assign those that are taken."""
         if not len(rows):
             return Tally(0, 0)
         riders, drivers = self.city.riders.waiting[rows], offered[columns]

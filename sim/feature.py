@@ -7,7 +7,7 @@ from ..policies.batch import Batch, Flags, Floats, Indices
 
 
 class Offer(NamedTuple):
-    """Pairs that are put to their drivers."""
+    """Pairs that are offered to their drivers, who may decline them."""
 
     make_batch: Callable[[], Batch]
     """Makes the batch that the drivers see. Most runs never need it."""

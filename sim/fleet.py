@@ -109,7 +109,7 @@ class Fleet:
         return self.state.places[: self.size].copy(), free_s
 
     def progress(self, drivers: Indices) -> Progress:
-        """Of drivers who are on the way to a stop. A dispatcher sees this by GPS."""
+        """Where drivers on the way to a stop are now. A dispatcher sees this by GPS."""
         state = self.state
         driven_s = self._env.now - state.since_s[drivers] - state.dwell_s[drivers]
         drive_s = state.drive_s[drivers]
@@ -150,7 +150,7 @@ def likely_duration_s(expected_s: Floats, gone_s: Floats, noise: float) -> Float
     """The median duration of rides, given that they have already lasted `gone_s`.
 
     It takes durations to be log-logistic, which has this in closed form and a long tail. Recorded
-    rides have a longer one still, so an overdue ride is given as long again as it is late.
+    rides have a longer one still, so an overdue ride that is n s late is given n s more.
     """
     longer_s = np.maximum(np.maximum(expected_s, gone_s), SAME_INSTANT_S)
     overdue_s = longer_s - expected_s

@@ -11,7 +11,7 @@ class LimitError(ValueError):
 
 
 def check_run(drivers: int, riders: int, batches: float) -> None:
-    """Refuse a run that is too large on the face of it."""
+    """Refuse a run whose settings already show that it is too large."""
     if drivers > MAX_DRIVERS:
         raise LimitError(
             f"{drivers:,} drivers are over the limit of {MAX_DRIVERS:,}. Lower --drivers."

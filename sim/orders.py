@@ -1,6 +1,8 @@
 """Orders: the only way in which a decision changes what drivers do.
 
-Each is carried out as an edit of the drivers' stops, and `Timing.stops` times all new stops.
+Each is carried out as an edit of the drivers' lists of stops, and `Timing.stops` times all new
+stops. The edit also updates the end of each route in the fleet's state: `places` is where the car
+will be after its last stop, and `due_s` is when it is expected there.
 """
 
 from collections import defaultdict
@@ -19,7 +21,7 @@ from .stops import Stop, StopKind, Visit
 from .timing import Legs
 
 Plans = dict[int, list[Visit]]
-"""For some drivers, all that each is to do, in order."""
+"""By driver number, the complete new list of stops."""
 
 
 @dataclass(frozen=True)
@@ -80,16 +82,17 @@ def _record_assignment(riders: Indices, drivers: Indices, pickup_s: Floats, city
 
 
 def _append_rides(riders: Indices, drivers: Indices, city: City) -> Floats:
-    """Returns when each pickup is expected."""
+    """Add a pickup and a drop-off to each route. Returns when each pickup is expected."""
     fleet, requests = city.fleet, city.world.requests
     fleet.stop_repositioning(drivers)
     origins, destinations = requests.pickups.origins[riders], requests.destinations[riders]
     no, yes = np.zeros(len(riders), bool), np.ones(len(riders), bool)
 
     begins_s = city.env.now + fleet.ready_s(drivers)
-    pickups = Legs(StopKind.PICKUP, riders, fleet.state.places[drivers], origins, begins_s, no, no)
+    starts = fleet.state.places[drivers]
+    pickups = Legs(StopKind.PICKUP, riders, starts, origins, begins_s, direct=no, alone=no)
     pickup_s = begins_s + _append(drivers, pickups, city)
-    rides = Legs(StopKind.DROPOFF, riders, origins, destinations, pickup_s, yes, yes)
+    rides = Legs(StopKind.DROPOFF, riders, origins, destinations, pickup_s, direct=yes, alone=yes)
     ride_s = _append(drivers, rides, city) + city.timing.expected_boarding_s[riders]
 
     fleet.state.places[drivers] = destinations
@@ -102,18 +105,17 @@ def _append_rides(riders: Indices, drivers: Indices, city: City) -> Floats:
 def _move(drivers: Indices, targets: Floats, city: City) -> None:
     nobody, no = np.full(len(drivers), NOBODY), np.zeros(len(drivers), bool)
     origins, now_s = city.fleet.state.places[drivers], np.full(len(drivers), city.env.now)
-    _append(drivers, Legs(StopKind.WAIT, nobody, origins, targets, now_s, no, no), city)
+    legs = Legs(StopKind.WAIT, nobody, origins, targets, now_s, direct=no, alone=no)
+    _append(drivers, legs, city)
     city.fleet.resume(drivers)
 
 
 def _unassign(city: City, riders: Indices) -> None:
     removed = set(riders.tolist())
-    plans = {
-        number: [
-            stop.visit for stop in city.fleet.drivers[number].stops if stop.rider not in removed
-        ]
-        for number in city.riders.driver[riders].tolist()
-    }
+    plans: Plans = {}
+    for number in city.riders.driver[riders].tolist():
+        stops = city.fleet.drivers[number].stops
+        plans[number] = [stop.visit for stop in stops if stop.rider not in removed]
     _replan(plans, city)
 
 
@@ -132,51 +134,62 @@ class _NewLeg(NamedTuple):
     rider: int
     direct: bool
     alone: bool
-    earlier_s: float
-    earlier_m: float
+    kept_s: float
+    kept_m: float
+    """The estimates of a leg that the route had before the edit. NaN for a new leg."""
 
 
 def _replan(plans: Plans, city: City) -> None:
     """Give drivers other stops. One whose next stop changes turns where the car is."""
     fleet, state, now_s = city.fleet, city.fleet.state, city.env.now
-    earlier = {number: list(fleet.drivers[number].stops) for number in plans}
+    old_stops = {number: list(fleet.drivers[number].stops) for number in plans}
     turning = [
-        number for number, old in earlier.items() if old and plans[number][:1] != [old[0].visit]
+        number
+        for number, old in old_stops.items()
+        if old and not _keeps_next_stop(plans[number], old)
     ]
     fleet.halt(np.array(turning, np.intp))
 
-    # Legs are timed position by position, since each begins when the one before it ends.
-    steps: defaultdict[tuple[int, StopKind], list[_NewLeg]] = defaultdict(list)
+    # Each leg begins when the one before it ends. So all routes' first legs are timed together,
+    # then all second legs, and so on.
+    legs_by_position: defaultdict[tuple[int, StopKind], list[_NewLeg]] = defaultdict(list)
     for number, plan in plans.items():
-        driver, old = fleet.drivers[number], earlier[number]
-        carries_on = bool(old) and plan[:1] == [old[0].visit]
-        driver.stops[:] = old[:1] if carries_on else []
-        if carries_on:
+        driver, old = fleet.drivers[number], old_stops[number]
+        if _keeps_next_stop(plan, old):
+            driver.stops[:] = old[:1]
             state.places[number] = old[0].place
             state.due_s[number] = state.since_s[number] + state.expected_s[number]
         else:
+            driver.stops.clear()
             state.due_s[number] = now_s
         state.rider_count[number] = sum(visit.kind is StopKind.DROPOFF for visit in plan)
         if not plan:
             state.idle_since_s[number] = now_s
         for position, leg in enumerate(_new_legs(number, plan, old)):
             if position >= len(driver.stops):
-                steps[position, plan[position].kind].append(leg)
-    for position, kind in sorted(steps):
-        _extend_routes(kind, steps[position, kind], city)
+                legs_by_position[position, plan[position].kind].append(leg)
+    for position, kind in sorted(legs_by_position):
+        _extend_routes(kind, legs_by_position[position, kind], city)
     fleet.resume(np.array(list(plans), np.intp))
+
+
+def _keeps_next_stop(plan: list[Visit], old: list[Stop]) -> bool:
+    """Whether the new plan begins with the stop that the car is already driving to."""
+    return bool(plan and old) and plan[0] == old[0].visit
 
 
 def _new_legs(driver: int, plan: list[Visit], old: list[Stop]) -> Iterator[_NewLeg]:
     """The leg to each visit. One between the same two stops as before keeps its estimate."""
     known = {(before.visit, stop.visit): stop for before, stop in pairwise(old)}
+    # A rider who has a drop-off and no pickup in the plan is in the car now.
     aboard = sum(1 if visit.kind is StopKind.DROPOFF else -1 for visit in plan)
     before: Visit | None = None
     for visit in plan:
         direct = before == Visit(StopKind.PICKUP, visit.rider)
         stop = known.get((before, visit)) if before else None
-        estimate = (stop.expected_drive_s, stop.metres) if stop else (np.nan, np.nan)
-        yield _NewLeg(driver, visit.rider, direct, direct and aboard == 1, *estimate)
+        kept_s, kept_m = (stop.expected_drive_s, stop.metres) if stop else (np.nan, np.nan)
+        alone = direct and aboard == 1
+        yield _NewLeg(driver, visit.rider, direct, alone, kept_s, kept_m)
         aboard += 1 if visit.kind is StopKind.PICKUP else -1
         before = visit
 
@@ -184,8 +197,9 @@ def _new_legs(driver: int, plan: list[Visit], old: list[Stop]) -> Iterator[_NewL
 def _extend_routes(kind: StopKind, new: list[_NewLeg], city: City) -> None:
     """Add one leg to the end of each of some routes."""
     state, requests = city.fleet.state, city.world.requests
-    drivers, riders, direct, alone, *earlier = map(np.array, zip(*new, strict=True))
+    drivers, riders, direct, alone, kept_s, kept_m = map(np.array, zip(*new, strict=True))
     ends = requests.pickups.origins if kind is StopKind.PICKUP else requests.destinations
+    # The car first stands at the stop before the new leg, or where it is if it has no such stop.
     dwell_s = [
         driver.stops[-1].expected_dwell_s if driver.stops else driver.expected_dwell_s
         for driver in (city.fleet.drivers[leg.driver] for leg in new)
@@ -198,7 +212,7 @@ def _extend_routes(kind: StopKind, new: list[_NewLeg], city: City) -> None:
         begins_s=state.due_s[drivers],
         direct=direct,
         alone=alone,
-        kept_estimates=np.column_stack(earlier),
+        kept_estimates=np.column_stack([kept_s, kept_m]),
     )
     state.due_s[drivers] += dwell_s + _append(drivers, legs, city)
     state.places[drivers] = legs.targets

@@ -129,7 +129,7 @@ class Simulation:
         self._end_batch(row)
 
     def outcomes(self) -> Outcomes:
-        """What has become of the riders since the last call, up to the batch that is due."""
+        """What has become of the riders since the last call, up to the next batch."""
         return self._reporter.report(self._city.now_s if self.observe() else np.inf)
 
     def play(self, policy: Policy) -> Log:

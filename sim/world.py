@@ -11,7 +11,7 @@ from ..scenarios.readers.plane import Floats
 from ..scenarios.travel import Travel
 from .patience import Patience
 
-# SimPy adds delays to its clock, so an event meant for a batch's instant can land a hair late.
+# SimPy adds delays to its clock, so an event meant for a batch's instant can be slightly late.
 SAME_INSTANT_S = 1e-9
 USUAL_BOARDING_S = 60.0
 
@@ -54,7 +54,7 @@ Shifts = tuple[tuple[float, int], ...]
 
 @dataclass(frozen=True)
 class Rules:
-    """How the service is run. A field takes the setting of its name, less any `_s`."""
+    """How the service is run. A field takes the setting of its name, without any `_s`."""
 
     shifts: Shifts
     batch_s: float = 60.0

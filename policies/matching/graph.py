@@ -49,7 +49,7 @@ class Matching:
 class Graph:
     """Finite costs, riders × drivers. The first `split` rows are the first stage.
 
-    `price` is stages × drivers: what a rider of that stage pays on top for that driver. It is
+    `price` is stages × drivers: the extra cost of that driver for a rider of that stage. It is
     at least 0, and `inf` bars the driver.
     """
 

@@ -27,7 +27,7 @@ from .descent import descend
 from .exact import exact
 from .instance import InstanceError
 from .one_scenario import one_scenario
-from .problem import Problem, is_proven
+from .problem import Problem, is_proven, relative_gap
 from .program import Deadline
 
 _ROUNDS = 12  # Of each phase. With exact responses, the second phase has no limit.
@@ -56,7 +56,7 @@ class Lottery:
     @property
     def gap(self) -> float:
         """The share of the cost that a better lottery might save."""
-        return 1 - self.lower_bound / self.cost if self.cost else 0.0
+        return relative_gap(self.cost, self.lower_bound)
 
     @property
     def optimal(self) -> bool:

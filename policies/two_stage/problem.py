@@ -69,6 +69,11 @@ def is_at_most(cost: float, bound: float) -> bool:
     return cost <= bound * (1 + 1e-9)
 
 
+def relative_gap(cost: float, bound: float) -> float:
+    """The share of a cost by which it may exceed the optimum, given a lower bound."""
+    return 1 - bound / cost if cost else 0.0
+
+
 def is_proven(cost: float, bound: float) -> bool:
     """Whether a lower bound proves a cost optimal, as closely as HiGHS can prove anything."""
     return cost <= bound * (1 + 1e-7)

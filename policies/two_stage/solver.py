@@ -13,7 +13,7 @@ from .exact import exact, integer_program
 from .instance import Instance, InstanceError
 from .oblivious import Lottery, find_lottery, with_listed_scenarios
 from .one_scenario import one_scenario, solve_each_scenario
-from .problem import Answer, Plan, Problem, cheapest, is_at_most, is_proven
+from .problem import Answer, Plan, Problem, cheapest, is_at_most, is_proven, relative_gap
 from .program import Deadline
 
 
@@ -42,7 +42,7 @@ class Solution:
     @property
     def gap(self) -> float:
         """The share of the cost that a better decision might save."""
-        return 1 - self.lower_bound / self.cost if self.cost else 0.0
+        return relative_gap(self.cost, self.lower_bound)
 
     @property
     def optimal(self) -> bool:

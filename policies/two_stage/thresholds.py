@@ -164,7 +164,7 @@ class _Search:
         return prices
 
     def _lagrangian(self, level: int, prices: Floats) -> Relaxation:
-        """Lagrangian relaxation: each group is matched by itself, and pays for its drivers.
+        """Lagrangian relaxation: each group is matched by itself, with a price on each driver.
 
         The bound holds for any prices of at least 0, so it does not rest on HiGHS's tolerances.
         """

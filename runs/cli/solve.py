@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-_MANY_DRIVERS = 50  # Up to here, proving a lottery optimal takes seconds.
+_MANY_DRIVERS = 50  # Up to this size, proving a lottery optimal takes seconds.
 
 
 @click.command("solve")

@@ -1,4 +1,4 @@
-"""Sharing runs out among this process, local workers or a Dask cluster."""
+"""Distributing runs over this process, local worker processes or a Dask cluster."""
 
 import threading
 from collections import deque
@@ -19,6 +19,7 @@ OnOutcome = Callable[[Run, Outcome], None]
 
 # Simulating this many riders takes about as long as starting one more worker.
 _RIDERS_PER_WORKER = 30_000
+# How often a run is started if its worker process dies.
 _TRIES = 2
 
 
@@ -53,17 +54,20 @@ class Workers:
         elif self._jobs == 1:
             for run in built_in:
                 execute_here(run)
-            _share_out(with_user_code, 1, on_outcome)
+            _distribute(with_user_code, 1, on_outcome)
         elif self._jobs:
-            _share_out(runs, self._jobs, on_outcome)
-        elif with_user_code:
-            _share_out(runs, _useful_processes(runs), on_outcome)
+            _distribute(runs, self._jobs, on_outcome)
+        elif with_user_code:  # From here on, jobs is "auto".
+            _distribute(runs, _useful_processes(runs), on_outcome)
         else:
-            _share_out(runs, _useful_processes(runs) - 1, on_outcome, execute_here)
+            _distribute(runs, _useful_processes(runs) - 1, on_outcome, execute_here)
 
     @contextmanager
     def in_background(self, function: Callable[..., Any], *arguments: Any) -> Iterator[None]:
-        """Have an idle worker call a function during the block. Without one, call it afterwards."""
+        """Have an idle worker call a function while the block runs.
+
+        If there is no such worker, or its call fails, this process calls it after the block.
+        """
         worker = take_idle_worker() if self._jobs != 1 else None
         future: Future[Any] | None = None
         try:
@@ -96,7 +100,7 @@ def _useful_processes(runs: list[Run]) -> int:
     return min(1 + extra, usable_cores(), len(runs))
 
 
-def _share_out(
+def _distribute(
     runs: list[Run],
     worker_count: int,
     on_outcome: OnOutcome,
@@ -107,8 +111,9 @@ def _share_out(
     With `execute_here`, this process takes runs too.
     """
     if execute_here and worker_count:
-        # The workers take the two-stage policies from one end of the queue, and this process takes
-        # the others from the other end. They then do not compile the same kernels.
+        # The two-stage policies, which use the Numba kernels named "compiled", go to the right end
+        # of the queue. The workers take from the right and this process from the left, so that
+        # they do not both spend time on compiling the same kernels.
         runs = sorted(runs, key=lambda run: run.policy.kernels == ("compiled",))
     queue = deque(runs)
     take = queue.pop if execute_here else queue.popleft
@@ -140,7 +145,7 @@ def _until_empty(take: Callable[[], Run]) -> Iterator[Run]:
 
 
 class _Feeder:
-    """A thread that hands one worker run after run.
+    """A thread that gives runs to one worker process, one at a time.
 
     After each run it puts None on `finished`, or the error that the main thread must raise.
     """
@@ -176,7 +181,7 @@ class _Feeder:
             self._finished.put(failure)
 
     def _execute(self, run: Run) -> Outcome:
-        """If the worker dies, a new one tries again."""
+        """Simulate a run in the worker. If the worker dies, a new one tries again."""
         for _ in range(_TRIES):
             try:
                 future: Future[Outcome] = self._worker.submit(

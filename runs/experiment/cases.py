@@ -26,8 +26,9 @@ from .windows import StartNote, run_on_s
 Adapt = Callable[[Settings, TripData, list[str]], Settings]
 """Changes the settings once the data is read, and may add notes."""
 
-# Cases that differ only in these share one city, if their requests also run on for equally long.
-_NO_PART_OF_THE_CITY = {
+# A city is the demand, the forecast and the travel model, and is slow to build. Cases that differ
+# only in these settings share one, if their requests also go on for equally long after the window.
+_NOT_PART_OF_THE_CITY = {
     *("drivers", "supply", "vehicles"),
     *("batch", "chain", "max_pickup", "max_detour", "rebalance", *plugins.BEHAVIOURS),
     *("rematch", "equity", "comply"),
@@ -47,6 +48,7 @@ class Case:
     varied: tuple[str, ...]
     """The names of the settings in which the experiment's cases differ."""
     fleet_notes: list[str]
+    """How the fleet's size or shifts were derived."""
     services: dict[str, "Case"] = field(default_factory=dict)
     """This case under each service's levers, by the service's name."""
 
@@ -89,7 +91,7 @@ class Case:
         return _without_lists(self.settings.plain())
 
     def _rules(self, window: PreparedWindow, seed: int) -> Rules:
-        """Each field of `Rules` takes the setting of its name, less any `_s`."""
+        """Each field of `Rules` takes the setting of the same name: `batch_s` takes `batch`."""
         values: dict[str, Any] = self._values | {
             "shifts": window.shifts(self._values["drivers"], self._values["supply"]),
             # With the start in the seed, the runs of two days share no random numbers.
@@ -119,6 +121,7 @@ class Case:
             "forecast": window.world.forecaster.source,
             "yardstick": policy.yardstick,
         }
+        # Whatever differs between cases or services gets a column too, if it has none yet.
         services = (self.settings.services or {}).values()
         levers = [name for service in services for name in service if name != "policy"]
         without_column = [name for name in levers if not Settings.declared()[name].column]
@@ -151,6 +154,7 @@ class CaseMaker:
         self._behaviours: dict[tuple[str, str], Plugin] = {}
 
     def data(self, settings: Settings) -> TripData:
+        """The trips, read once for all cases."""
         # `sample` is the only option of reading that can be varied.
         if settings.sample not in self._data:
             try:
@@ -167,7 +171,7 @@ class CaseMaker:
         what_ifs.refuse_varied_and_fixed(settings)
         first, *others = what_ifs.combinations(settings)
         reference = what_ifs.reference(settings)
-        # A bad value is refused before the data is read.
+        # Try every combination first, so that a bad value is refused before the data is read.
         for combination in [{}, *others]:
             changed = what_ifs.changed(reference, combination, first)
             changed = self._with_defaults(changed)
@@ -178,7 +182,7 @@ class CaseMaker:
         reference = self._with_defaults(reference)
         reference = adapt(reference, self.data(reference), self.notes)
         cases = [self._varied_case(reference, first)]
-        # A range of starts has only now been counted.
+        # Count again: only the data shows how many windows a range of starts has.
         what_ifs.refuse_too_many_runs(count_runs(settings, len(cases[0].city.windows)))
         # The others keep what was derived for the reference, unless it depends on their change.
         for combination in others:
@@ -235,11 +239,11 @@ class CaseMaker:
         return case
 
     def _with_defaults(self, settings: Settings) -> Settings:
-        """With the defaults that do not depend on the data."""
+        """The settings, checked, and completed with the defaults that need no data."""
         check_features(settings)
         settings = settings.in_its_world(one_size=self._one_size)
-        implied = settings.rebalancer is not None or settings.equity is not None
-        return settings.completed({"rebalance": implied})
+        implies_rebalance = settings.rebalancer is not None or settings.equity is not None
+        return settings.completed({"rebalance": implies_rebalance})
 
     def _load_behaviours(self, settings: Settings) -> dict[str, Plugin]:
         specs = plugins.behaviour_specs(settings)
@@ -257,7 +261,7 @@ def count_runs(settings: Settings, windows: int) -> int:
 
 
 def without_informative(settings: Settings) -> tuple[Settings, dict[str, Any]]:
-    """Saved settings less their `Case.informative_settings`, and those values."""
+    """Split saved settings into the real ones and the values of `Case.informative_settings`."""
     is_result = {"drivers": settings.shifts == "demand", "speed": settings.learns}
     values = {name: getattr(settings, name) for name in settings.derived if is_result.get(name)}
     return settings.model_copy(update=dict.fromkeys(values)), values
@@ -278,7 +282,8 @@ def _default_baseline(settings: Settings) -> str:
 
 
 def _city_key(settings: Settings) -> str:
-    values = settings.model_dump(mode="json", exclude=_NO_PART_OF_THE_CITY)
+    """Equal for settings that can share one city."""
+    values = settings.model_dump(mode="json", exclude=_NOT_PART_OF_THE_CITY)
     return repr((values, run_on_s(settings)))
 
 

@@ -120,8 +120,8 @@ class Experiment:
     @property
     def seed_steps(self) -> list[tuple[int, ...]]:
         """The seeds to run; with `--seeds auto`, those up to each point where it may stop."""
-        if (seeds := self.settings.seeds) != "auto":
-            return [seeds]
+        if self.settings.seeds != "auto":
+            return [self.settings.seeds]
         return [tuple(range(count)) for count in look_counts(self.settings.max_seeds or 0)]
 
     def runs(self, policies: Sequence[Plugin] = (), seeds: Sequence[int] = ()) -> list[Run]:

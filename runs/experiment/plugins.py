@@ -95,7 +95,7 @@ def load(kind: Kind, spec: str, label: str, objects: Mapping[str, Function]) -> 
 
 
 def behaviour_specs(settings: Settings) -> dict[str, str]:
-    """What the settings name for each of `BEHAVIOURS`, less those that are turned off."""
+    """What the settings name for each of `BEHAVIOURS`, except those that are turned off."""
     specs = {name: getattr(settings, name) for name in BEHAVIOURS}
     specs["rebalancer"] = _rebalancer_spec(settings)
     return {

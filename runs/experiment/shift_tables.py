@@ -230,7 +230,7 @@ def _numbers_as_seconds(
     numbers: "pd.Series[float]", name: str, largest: float
 ) -> "pd.Series[float]":
     """Whole hours, times such as 0730, or the minutes or seconds that the name says; else NaN."""
-    # Whether 10.30 is half past ten or 10:18 cannot be told.
+    # 10.30 may mean 10:30, or 10.3 hours, which is 10:18.
     numbers = numbers.where((numbers % 1 == 0) & (numbers >= 0))
     if re.search(r"\bmin(?:ute)?s?\b", name):
         return 60 * numbers

@@ -109,4 +109,5 @@ def _in_uncovered_hour(riders: pd.DataFrame, earlier: pd.DataFrame) -> NDArray[n
 def _traffic_hours(trips: pd.DataFrame) -> NDArray[np.intp]:
     """The hour of each request: 0 to 23 on a weekday, and 24 to 47 at the weekend."""
     times = trips["requested_at"].dt
-    return np.asarray(times.hour + 24 * (times.day_of_week >= _SATURDAY), np.intp)
+    is_weekend = times.day_of_week >= _SATURDAY
+    return np.asarray(np.where(is_weekend, times.hour + 24, times.hour), np.intp)

@@ -128,7 +128,8 @@ def _build(
 ) -> FittedTravel:
     model = "straight" if settings.travel == "learned" else str(settings.travel)
     test = split.test
-    if _has_rounded_durations(test, data):  # They would show an error that the model has not.
+    if _has_rounded_durations(test, data):
+        # They would make the model's error look larger than it is.
         test = test.assign(duration_s=float("nan"))
     options: dict[str, Any] = {
         "plane": plane,

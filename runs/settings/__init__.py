@@ -1,1 +1,1 @@
-"""What an experiment can be told, from flags, Python or a TOML file."""
+"""An experiment's settings, from flags, Python or a TOML file."""

@@ -117,7 +117,7 @@ def varied_value(name: str, choice: Any) -> Any:
 
 
 def overridden(saved: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
-    """The saved settings with `values` in their place, less what was derived from the old ones."""
+    """The saved settings, updated with `values`. What was derived from the old ones is dropped."""
     derived = [str(key) for key in as_list(saved.get("derived", [])) if str(key) not in values]
     stale = set()
     for key, setting in Settings.declared().items():

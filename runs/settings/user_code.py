@@ -267,7 +267,8 @@ def import_neighbours(path: Path) -> None:
     finder.run_script(str(path))
     for name in sorted(finder.modules.keys() - {"__main__"}):
         # An installed module of the same name wins, as the file's folder is searched last.
-        if (spec := find_spec(name)) and spec.origin == vars(finder.modules[name])["__file__"]:
+        spec = find_spec(name)
+        if spec and spec.origin == vars(finder.modules[name])["__file__"]:
             importlib.import_module(name)
 
 

@@ -39,7 +39,8 @@ def combinations(settings: Settings) -> list[dict[str, Any]]:
 
 def reference(settings: Settings) -> Settings:
     """The settings with the first of each list."""
-    firsts = {name: values[:1] for name in SWEEPS if (values := getattr(settings, name))}
+    lists = {name: getattr(settings, name) for name in SWEEPS}
+    firsts = {name: values[:1] for name, values in lists.items() if values}
     return settings.model_copy(update=firsts | {"vary": ()})
 
 

@@ -96,7 +96,7 @@ def in_box(lat: Floats, lon: Floats, box: Box) -> Flags:
 
 @dataclass(frozen=True)
 class Area:
-    """The circle within which trips are believed."""
+    """The circle outside which a trip's end is taken for an error."""
 
     lat: float
     lon: float

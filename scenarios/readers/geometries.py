@@ -24,7 +24,7 @@ H3_CELL = r"8[0-9a-f]{14}|(?:5[7-9]|6[0-4])\d{16}"
 SHAPE = r"(?i)(?:srid=\d+;)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION) ?z?m? ?\("
 """How WKT starts."""
 
-# WKB starts with its byte order, 0 or 1, and a point takes 21 bytes. Other text spares Shapely.
+# WKB starts with its byte order, 0 or 1, and a point takes 21 bytes. Other text skips Shapely.
 _MAY_BE_HEX_WKB = re.compile(r"0[01][0-9a-fA-F]{40}")
 _WITH_HEIGHT = r"(?i)point ?(?:zm?|m) ?\( ?(\S+ +\S+) [^)]*\)"
 _SAMPLE_ROWS = 5

@@ -30,7 +30,8 @@ def history_lags(hourly: "pd.Series[int]", window: Window, count: int = 2) -> li
     days = pd.DatetimeIndex(earlier.index).normalize().unique()
     # A window of several days must not serve as its own history.
     shortest = max(1, math.ceil((end - start) / pd.Timedelta(days=1)))
-    lags = sorted(lag for day in days if (lag := (start.normalize() - day).days) >= shortest)
+    days_before = [(start.normalize() - day).days for day in days]
+    lags = sorted(lag for lag in days_before if lag >= shortest)
     demand = {
         lag: trips_within(earlier, (start - pd.Timedelta(days=lag), end - pd.Timedelta(days=lag)))
         for lag in lags

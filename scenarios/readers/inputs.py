@@ -152,7 +152,8 @@ def as_parquet(frame: pd.DataFrame) -> bytes:
     for position, name in enumerate(table.names):
         unique = f"{name} ({position})" if name in columns else name
         columns[unique] = to_arrow(table.frame.iloc[:, position])
-    pq.write_table(pa.table(columns), stream := io.BytesIO())
+    stream = io.BytesIO()
+    pq.write_table(pa.table(columns), stream)
     return stream.getvalue()
 
 

@@ -102,10 +102,11 @@ def choose_places(
     """
     _places_by_names(table)
     _places_by_values(table)
-    places = {end: place for end in ENDS if (place := _place_field(table, end))}
+    places = {end: _place_field(table, end) for end in ENDS}
     return {
         end: _with_system_and_order(table, end, place, _stated_crs(table, place, stated) or crs)
         for end, place in places.items()
+        if place
     }
 
 

@@ -103,7 +103,7 @@ def _runs(flags: Flags, new_segment: Flags) -> tuple[Ints, Ints, Flags]:
 
 
 def _flickers(fixes: Records, first: Ints, after: Ints, complete: Flags) -> Flags:
-    """Which runs are too brief to be true."""
+    """Which runs of equal flags are too brief to be a real ride or a real gap."""
     at, occupied = fixes["at"], fixes["state"][first] == OCCUPIED
     length_s = (at[np.minimum(after, len(at) - 1)] - at[first]) / SECOND
     lead_s = (at[first] - at[first - 1]) / SECOND

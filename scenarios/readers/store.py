@@ -252,7 +252,8 @@ class TripStore:
     def _request_times(self, records: Records, keys: Keys) -> Ints:
         """The times of the requests, with a rounded one moved to a seeded second of its step."""
         steps_s = self._steps_s(records)
-        early_s = np.array([part.early_s for part in self.parts])[records["part"]] * (steps_s > 0)
+        early_of_part_s = np.array([part.early_s for part in self.parts])
+        early_s = np.where(steps_s > 0, early_of_part_s[records["part"]], 0)
         later_s = (uniform(keys, _STREAMS["spread"]) * steps_s).astype(np.int64)
         return np.asarray(records["requested_at"] + (later_s - early_s) * SECOND)
 
@@ -321,7 +322,8 @@ class TripStore:
         """One end's coordinates, with a seeded point in place of a zone's centroid."""
         points = np.column_stack([records[f"{end}_lat"], records[f"{end}_lon"]])
         zone = records[f"{end}_zone"]
-        if self.zones is not None and (known := zone >= 0).any():
+        known = zone >= 0
+        if self.zones is not None and known.any():
             box = self.options.bbox
             points[known] = self.zones.points_in(zone[known], keys[known], _STREAMS[end], box)
         return points

@@ -1,4 +1,4 @@
-"""Dates and times of any spelling as the city's local clock."""
+"""Read dates and times, however they are written, as times on the city's local clock."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -38,6 +38,7 @@ NO_DATE = "2000-01-01"
 """The day of times that have none."""
 NAT = np.datetime64("NaT", "us")
 _EARLIEST, _LATEST = np.datetime64("1900-01-01", "us"), np.datetime64("2200-01-01", "us")
+# A spreadsheet stores a time as a serial number of days. This is the number of 1 January 1970.
 _SERIAL_OF_1970 = 25_569
 
 # The first letters of each month in English, German, French, Spanish, Portuguese and Italian.
@@ -45,6 +46,7 @@ _MONTHS = [
     "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz", "apr|avr|abr", "may|mai|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|déc|dic",
 ]  # fmt: skip
+# The patterns match text in lower case. `half` is a.m. or p.m.
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d?)(?:[:.](?P<second>\d\d?(?:[.,]\d+)?))?)?"
     r" ?(?P<half>[ap]\.?m\.?)?"
@@ -52,21 +54,30 @@ _CLOCK = (
 _ZONE = r" ?(?P<zone>z|utc|gmt|[a-z]{1,3}t)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?: utc| ?\[.*\])?"
 # With \pL for any letter, the pattern is too large for RE2's fast matchers.
 _NAME = "[a-zà-ÿ]{3,10}"
+# The three parts of a date are a, b and c. `WrittenTimes.in_order` decides which is the day.
 _DATE = (
     rf"(?P<a>\d{{1,4}}|{_NAME})(?:st|nd|rd|th)?(?P<mark>[-/. ])[ .]?"
     rf"(?P<b>\d\d?|{_NAME})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{{4}}|\d\d?)\.?"
 )
 _PATTERN = rf"^{_DATE}(?:(?:t|_|,? +(?:at |- )?){_CLOCK}{_ZONE})?$"
 CLOCK_ONLY = r"^\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?$"
-# Other spellings, rewritten to fit the pattern. Each is tried only on what does not fit yet.
+# Text that does not fit the pattern goes through all of these rewrites, in order.
 _REWRITES = [
+    # sat, 20 feb 2016
     (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", ""),
+    # feb 20 10:00:00 est 2016
     (r"^([a-z]+) +(\d\d?) ([\d:]+)((?: \S+)?) (\d{4})$", r"\2 \1 \5 \3\4"),
+    # 20160220t100000z
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _]?(\d\d)(\d\d)(\d\d)?(z?)$", r"\1-\2-\3 \4:\5:\6\7"),
+    # 20160220 10:00
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)( .*)?$", r"\1-\2-\3\4"),
+    # 2016年2月20日 10:00
     (r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?(.*)$", r"\1-\2-\3 \4"),
+    # 20feb2016:10:00:00
     (r"^(\d\d)([a-z]{3})(\d{4}):", r"\1 \2 \3 "),
+    # 10:00 am, 2/20/2016
     (r"^([\d:]+(?: ?[ap]m)?),? +(\S+[-/.]\S+)$", r"\2 \1"),
+    # What the rewrites above leave at the end when a part is missing.
     (r"[: ]+$", ""),
 ]
 
@@ -97,6 +108,7 @@ class Times:
         )
 
     def seconds_until(self, later: "Times") -> Floats:
+        """The time that passes, also across a clock change where both offsets are known."""
         change = np.nan_to_num(later.offset_s - self.offset_s)
         return np.asarray((later.local - self.local) / np.timedelta64(1, "s") - change)
 
@@ -107,10 +119,10 @@ def micros(times: Instants) -> Ints:
 
 
 def time_zone(name: str) -> dt.tzinfo:
-    """From a name or an offset such as +08:00."""
+    """The time zone of a name, or of an offset such as +08:00."""
     if name[0] in "+-":
         return dt.timezone(dt.datetime.strptime(name, "%z").utcoffset() or dt.timedelta())
-    # The database's names are case-sensitive on Linux, and Z is none of them.
+    # `ZoneInfo` does not know "Z", and on Linux it does not know "utc" in lower case.
     return dt.UTC if name.upper() in ("UTC", "Z") else ZoneInfo(name)
 
 
@@ -125,13 +137,22 @@ def find_time_format(sample: Array, decimal: str = ".") -> TimeFormat | None:
     numbers = numbers[~np.isnan(numbers)]
     half = len(sample) / 2
     if len(numbers) <= half or _is_compact_date(np.median(numbers)):
-        text = sample if is_text(sample) else _digits(sample)
-        if matches(normalised(text), CLOCK_ONLY).sum() >= half:
-            return "clock"
-        written = split_times(text)
-        known = ~(np.isnat(written.in_order("dmy")) & np.isnat(written.in_order("mdy")))
-        return "date" if known.sum() >= half else None
+        return _format_of_text(sample if is_text(sample) else _digits(sample))
+    return _format_of_numbers(numbers)
+
+
+def _format_of_text(text: Array) -> TimeFormat | None:
+    half = len(text) / 2
+    if matches(normalised(text), CLOCK_ONLY).sum() >= half:
+        return "clock"
+    written = split_times(text)
+    known = ~(np.isnat(written.in_order("dmy")) & np.isnat(written.in_order("mdy")))
+    return "date" if known.sum() >= half else None
+
+
+def _format_of_numbers(numbers: Floats) -> TimeFormat | None:
     # Rides that never happened often have the first instant of 1970, as Unix time or as days.
+    # 0 means that only among Unix times, which have been over 9e8 since 1998.
     never = (numbers == _SERIAL_OF_1970) | ((numbers == 0) & (numbers.max() > 9e8))
     numbers = numbers if never.all() else numbers[~never]
     low, middle, high = np.quantile(numbers, [0.05, 0.5, 0.95], method="lower")
@@ -145,11 +166,12 @@ def find_time_format(sample: Array, decimal: str = ".") -> TimeFormat | None:
 
 
 def _is_compact_date(number: float) -> bool:
-    """20160220, with or without the time. As a Unix time it would be before 1977 or after 2029."""
+    """Whether it reads as 20160220, 201602201000 or 20160220100000. No recent Unix time does."""
     return any(1990 <= number / 10.0**digits < 2100 for digits in (4, 8, 10))
 
 
 def _digits(numbers: Array) -> Array:
+    """Numbers as the text of their whole part."""
     return pa.array(to_numbers(numbers), from_pandas=True).cast(pa.int64(), safe=False).cast("utf8")
 
 
@@ -178,7 +200,7 @@ class Clock:
         return _from_numbers(to_numbers(array, self.decimal), time_format)
 
     def localised(self, times: Times) -> Times:
-        """Times with an offset move to the time zone; the others are taken to be in it."""
+        """Convert times that have an offset to the time zone. The others only get its offset."""
         if self.timezone is None:
             return times
         zone, aware = time_zone(self.timezone), ~np.isnan(times.offset_s)
@@ -187,10 +209,11 @@ class Clock:
         moved = pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None)
         local[aware] = moved.to_numpy()
         offset_s[aware] = (local[aware] - utc) / np.timedelta64(1, "s")
-        # Clocks change on the quarter hour, and there are far fewer of those than of rows.
+        # Clocks change only on the quarter hour, so for speed each quarter is looked up once.
         codes, quarters = pd.factorize(pd.DatetimeIndex(local[~aware]).floor("15min"))
         placed = pd.DatetimeIndex(quarters).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
         offsets = (placed.tz_localize(None) - placed.tz_convert(None)).total_seconds()
+        # A missing time has the code -1, which picks the NaN at the end.
         offset_s[~aware] = np.append(offsets, np.nan)[codes]
         return Times(local, offset_s)
 
@@ -230,14 +253,16 @@ def _from_text(text: Array, order: str) -> Times:
 def _from_numbers(numbers: Floats, time_format: TimeFormat) -> Times:
     if time_format == "unix":
         # Seconds, milliseconds, microseconds or nanoseconds: only one gives a year near ours.
-        size = np.digitize(np.nan_to_num(numbers), [1e11, 1e14, 1e17])
-        micros = np.where(numbers > 0, numbers * np.array([1e6, 1e3, 1, 1e-3])[size], np.nan)
+        unit = np.digitize(np.nan_to_num(numbers), [1e11, 1e14, 1e17])
+        micros_per_unit = np.array([1e6, 1e3, 1, 1e-3])[unit]
+        since_1970 = np.where(numbers > 0, numbers * micros_per_unit, np.nan)
     elif time_format == "serial":
-        micros = np.rint((numbers - _SERIAL_OF_1970) * 86_400) * 1e6
+        since_1970 = np.rint((numbers - _SERIAL_OF_1970) * 86_400) * 1e6
     else:
-        micros = numbers * 1e6 + np.datetime64(NO_DATE, "us").astype(int)
-    valid = np.abs(micros) < 1e17
-    local = np.where(valid, np.rint(np.where(valid, micros, 0)).astype(int).astype("M8[us]"), NAT)
+        since_1970 = numbers * 1e6 + np.datetime64(NO_DATE, "us").astype(int)
+    valid = np.abs(since_1970) < 1e17
+    whole_micros = np.rint(np.where(valid, since_1970, 0)).astype(int)
+    local = np.where(valid, whole_micros.astype("M8[us]"), NAT)
     return Times(local, np.zeros(len(local))) if time_format == "unix" else naive(local)
 
 
@@ -250,7 +275,7 @@ class WrittenTimes:
     third: Floats
     year_first: Flags
     month_first: Flags
-    """Both are set only where the spelling shows it."""
+    """These two are set only where the spelling shows it: by four digits, or a month's name."""
     order_unknown: Flags
     """Where the spelling does not show the order, as in 01/02/2024."""
     clock_s: Floats
@@ -258,10 +283,11 @@ class WrittenTimes:
     offset_s: Floats
     dotted: Flags
     dashed: Flags
+    """Whether dots or dashes separate the date's parts."""
     twelve_hour: Flags
 
     def in_order(self, order: str) -> np.ndarray:
-        """The clock times as written, NaT where there is no such date."""
+        """The times, with unclear dates read as "dmy", "mdy" or "ymd". NaT for no such day."""
         year_first = self.year_first | (self.order_unknown & (order == "ymd") & (self.third < 100))
         month_first = self.month_first | (self.order_unknown & (order == "mdy"))
         year = np.where(year_first, self.first, self.third)
@@ -271,6 +297,7 @@ class WrittenTimes:
         valid = (year > 1000) & (month >= 1) & (month <= 12) & (day >= 1)
         months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("M8[M]")
         days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(int)
+        # A day such as 31 February has run over into the next month.
         valid &= days.astype("M8[M]") == months
         clock = np.rint(np.nan_to_num(self.clock_s) * 1e6).astype(int).astype("m8[us]")
         return np.where(valid, days + clock, np.datetime64("NaT", "us"))
@@ -318,7 +345,7 @@ def _number_or_month(text: Array) -> Floats:
 
 
 def _clock_seconds(part: dict[str, Array]) -> tuple[Floats, Flags]:
-    """Seconds since midnight, and whether a clock can show them."""
+    """Seconds since midnight, and whether the time is possible: 25:00 and 10:61 are not."""
     hour, minute = floats(part["hour"]), floats(part["minute"].fill_null("0"))
     second = floats(pc.replace_substring(part["second"], ",", ".").fill_null("0"))
     hour = np.where(matches(part["half"], "a") & (hour == 12), 0, hour)

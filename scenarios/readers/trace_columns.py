@@ -271,7 +271,8 @@ def _fix_intervals_s(
 
 def _is_trace(table: TableRoles, time: TimeField, place: PlaceField, key: Column) -> bool:
     """Whether the rows of each id follow each other as fixes do, in time and in space."""
-    if len(gaps_s := _fix_intervals_s(table, time, place, [key])) < 20:
+    gaps_s = _fix_intervals_s(table, time, place, [key])
+    if len(gaps_s) < 20:
         return False
     usual_s = np.median(gaps_s)
     regular = (np.abs(gaps_s - usual_s) <= 0.02 * usual_s).mean() > 0.4

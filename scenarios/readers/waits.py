@@ -49,7 +49,7 @@ def _over_midnight(seconds: Floats, arrival: TimeField) -> Floats:
 
 
 def choose_arrival(table: TableRoles, times: Mapping[str, TimeField]) -> ArrivalField | None:
-    """The driver's arrival at the rider. It only takes a column that other times left over."""
+    """The driver's arrival at the rider. It only takes a column that has no other role."""
     if ARRIVAL in table.given or table.has(ARRIVAL):
         column = table.roles.get(ARRIVAL)
         return _arrival_field(table, column, times) if column else None

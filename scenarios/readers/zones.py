@@ -194,7 +194,8 @@ def _choose_id(fields: pd.DataFrame, given: str | None, used: Collection[str], s
     wanted = set(used) - {""}
     covered = {name: len(wanted & set(map(id_text, fields[name]))) for name in names}
     enough = [name for name in names if covered[name] >= 0.9 * max(covered.values())]
-    return [*matching(enough, *_ID_NAMES), *enough][0]
+    named_like_ids = matching(enough, *_ID_NAMES)
+    return named_like_ids[0] if named_like_ids else enough[0]
 
 
 def _from_centroids(features: Features, ids: pd.Index, source: str) -> Zones:

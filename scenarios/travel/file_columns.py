@@ -191,7 +191,8 @@ def _values_and_units(
     """Each value's number and its unit's size, the commonest unit, and values in unknown ones."""
     value = numbers(parts)
     words = parts.str.extract(_UNIT_AFTER_NUMBER)[0].where(~np.isnan(value))
-    known = {word: unit for word in words.value_counts().index if (unit := spelled(word, units))}
+    commonest_first = {word: spelled(word, units) for word in words.value_counts().index}
+    known = {word: unit for word, unit in commonest_first.items() if unit}
     size = words.map({word: unit.size for word, unit in known.items()}).to_numpy(float, copy=True)
     unknown = words.notna().to_numpy() & np.isnan(size)
     usual = next(iter(known.values()), None)

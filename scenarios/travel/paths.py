@@ -88,11 +88,13 @@ class PathTrees:
     def _walk(self, at: Ints, goal: Ints, rows: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Follow all the paths together: which are still going, and each one's next edge."""
         moving = np.arange(len(at))
-        while len(going := np.flatnonzero(at != goal)):
+        going = np.flatnonzero(at != goal)
+        while len(going):
             moving, at, goal, rows = moving[going], at[going], goal[going], rows[going]
             edges = self._first_edge[at] + self._exit[rows, at]
             yield moving, edges
             at = self._network.head[edges]
+            going = np.flatnonzero(at != goal)
 
     def _in_batches(self, destinations: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Indices into `destinations` with their trees' rows, as many at a time as fit."""

@@ -1,4 +1,8 @@
-"""From a file of roads in any format to a clean network."""
+"""Read a file of roads, in any format, as a clean network.
+
+A file holds either drawn lines, which are split where they meet, or a graph of nodes and edges.
+Both become a `Topology`, and then a directed network. An edge leads from its tail to its head.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -24,14 +28,16 @@ from .lines import split_at_junctions
 from .network import Ints, Network
 from .planar import straight_metres
 
+# Patterns for the name of the nodes' id column, the best first. The last also fits an empty name.
 _NODE_ID = (
     r"(?:node|vertex)(?:id|no|number|index)?",
     r"osmid|id|n",
     r"index|name|key|fid|unnamed0|",
 )
-# Lines of which a smaller share connect were not drawn to meet.
+# If under this share of the lines' ends and junctions connect, the lines are not a road network.
 _LEAST_JOINED = 0.25
-# Among degrees, so small a share of large numbers are totals or codes for "not known".
+# If under this share of the coordinates are too large for degrees, the file is still in degrees.
+# The large ones are then taken for codes that mean "not known", or for a row of totals.
 _MOST_STRAY = 0.05
 
 
@@ -54,7 +60,7 @@ def read_network(
             topology = _from_lines(parsed, path, plane, notes)
         else:
             topology = _from_graph(parsed, path, plane, notes)
-        del parsed
+        del parsed  # Frees the file's raw contents before the network is built.
         edges = directed_edges(topology, use_times, notes)
         timed = use_times and bool(((edges["seconds"] > 0) & (edges["metres"] > 0)).any())
         cost = _filled_seconds(edges, notes) if timed else edges["metres"].to_numpy()
@@ -69,10 +75,13 @@ def _from_lines(lines: Lines, path: Path, plane: Plane, notes: list[str]) -> Top
     # Paths are dropped before lines are split, so that they make no junctions with streets.
     allowed = open_to_cars(lines.table, notes)
     lines = lines.only(allowed[lines.row])
-    if undrawn := int(allowed.sum()) - len(np.unique(lines.row)):
+    undrawn = int(allowed.sum()) - len(np.unique(lines.row))
+    if undrawn:
         notes.append(f"{undrawn:,} roads have no two known points in a row and are left out.")
     lat, lon = _in_degrees(lines.points[:, 0], lines.points[:, 1], lines.crs, path, plane)
     xy, row, tail, head, metres = split_at_junctions(lines, plane.to_xy(lat, lon))
+    # A row of the table is now several edges. Each gets the row's values, and its share of the
+    # row's length.
     row_metres = np.bincount(row, metres).astype(float)[row]
     table = lines.table.drop(columns=matching(lines.table.columns, columns.DRAWN_LENGTH)).iloc[row]
     centre = float(np.median(lat)), float(np.median(lon))
@@ -114,7 +123,8 @@ def node_positions(graph: Graph, path: Path, plane: Plane, notes: list[str]) -> 
         raise Unusable(
             f"the nodes have no id among {column_list(table)}. Name the columns id, lat, lon."
         )
-    # A projected graph may carry degrees as well, which spare the user the GIS extra.
+    # A table may have several pairs of coordinates. The first of the most complete pairs is used.
+    # Degrees are listed first, as projected coordinates need the optional gis packages.
     names = coordinate_columns(table, bare=True)
     pairs = [(numbers(table[east]), numbers(table[north])) for north, east in names]
     if not pairs:
@@ -172,18 +182,19 @@ def _projection_hint(middle: Floats, plane: Plane) -> str:
 
 
 def _node_numbers(ids: pd.Index, ends: pd.Series) -> Ints:
-    """Each end's node, or -1. An id is sought as it is written, and then in other spellings."""
+    """Each end's node, or -1. An id is looked up as written, and then in a standard spelling."""
     found = ids.get_indexer(pd.Index(ends))
-    lost = found < 0
-    if lost.any():
+    missing = found < 0
+    if missing.any():
         keys = id_keys(ids)
         first = np.flatnonzero(~keys.duplicated())
-        match = keys[first].get_indexer(id_keys(ends[lost]))
-        found[lost] = np.where(match >= 0, first[match], -1)
+        match = keys[first].get_indexer(id_keys(ends[missing]))
+        found[missing] = np.where(match >= 0, first[match], -1)
     return found
 
 
 def _filled_seconds(edges: pd.DataFrame, notes: list[str]) -> Floats:
+    """Each edge's time. An edge that has none is driven at the mean speed of the others."""
     seconds, metres = edges["seconds"].to_numpy(float, copy=True), edges["metres"].to_numpy()
     unknown = np.isnan(seconds)
     if unknown.any():
@@ -193,6 +204,7 @@ def _filled_seconds(edges: pd.DataFrame, notes: list[str]) -> Floats:
 
 
 def _check_connected(network: Network, topology: Topology, notes: list[str]) -> None:
+    """Refuse a network of which too little is connected, and note the nodes that were dropped."""
     kept = len(network.xy)
     nodes = np.count_nonzero(np.bincount(np.append(topology.tail, topology.head)))
     if topology.from_lines and kept < _LEAST_JOINED * nodes:

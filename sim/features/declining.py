@@ -38,7 +38,7 @@ class Declining(Feature):
         batch, riders, drivers = offer.make_batch(), offer.riders, offer.drivers
         if offer.pickup_s is not None:
             batch.pickup_s[offer.rows, offer.columns] = offer.pickup_s
-        # The sum is a uniform draw of the pair's own, whichever policy proposes it and when.
+        # The sum gives each pair its own uniform draw, the same under any policy and at any time.
         draws = (self._rider_accept_draws[riders] + self._driver_accept_draws[drivers]) % 1
         taken = draws < self._rule.chances(batch, offer.rows, offer.columns)
         still_open = self._city.riders.state[self._declined[:, 0]] <= RiderState.ASSIGNED

@@ -21,7 +21,7 @@ from ..world import Stream
 NEARLY_THERE_S = 45.0
 """A car that should come within this time is kept."""
 MAX_SLIP_S = 60.0
-"""No change may put a pickup off to more than this after the time that was first promised."""
+"""A change of car may delay a pickup by at most this, counted from the time first expected."""
 MAX_CHANGES = 3
 """How often a rider's car may change. A rider never gets an earlier car back."""
 # When drivers decline, the plan is made again without them, at most this often in a batch.
@@ -75,15 +75,17 @@ class Rematching(Feature):
         riders.promised_s[new] = riders.expected_pickup_s[new] + MAX_SLIP_S
 
     def _pickups(self, riders: Indices) -> _Pickups:
-        """Those of the riders who are the only ones that their car has still to pick up.
+        """Those of the riders whose car may change.
 
-        A rider whose stops lie among those of others keeps the car.
+        Their car is either on its way to them alone, or first ends one other ride (it is chained).
+        All other riders get 0 as their remaining time, and so keep their car.
         """
         fleet, state = self._city.fleet, self._city.fleet.state
         drivers = self._city.riders.driver[riders]
         on_the_way = (state.rider_count[drivers] == 1) & (
             state.activity[drivers] == State.TO_PICKUP
         )
+        # A chained car sets off from its present target, where its ride ends.
         places, ready_s = state.targets[drivers], np.zeros(len(riders))
         drive_s, chained = np.zeros(len(riders)), np.zeros(len(riders), bool)
         if on_the_way.any():
@@ -101,7 +103,9 @@ class Rematching(Feature):
 
     def _new_drivers(self, pickups: _Pickups) -> Indices:
         """The driver that each rider should have. All drivers who change have agreed."""
-        city, own = self._city, np.arange(len(pickups.riders))
+        city = self._city
+        # Rider i's present driver is column i of the batch. The free drivers follow.
+        own = np.arange(len(pickups.riders))
         drivers = np.append(pickups.drivers, city.fleet.offered())
         latest_s = city.riders.promised_s[pickups.riders] - city.now_s
         latest_s = np.minimum(latest_s, city.riders.gives_up_s[pickups.riders] - city.now_s)
@@ -110,6 +114,7 @@ class Rematching(Feature):
         make_batch = partial(self._batch, pickups, drivers)
         for _ in range(_MAX_PLANS):
             batch = make_batch()
+            # A driver whose shift is over takes no new rider.
             available = (drivers < city.fleet.size) & (batch.ready_s <= city.rules.chain_s)
             columns = better_cars(
                 batch, pickups.remaining_s, latest_s, available, city.rules.rematch_s
@@ -123,14 +128,14 @@ class Rematching(Feature):
         return pickups.drivers
 
     def _batch(self, pickups: _Pickups, drivers: Indices) -> Batch:
-        """The riders, with their own drivers first and as if those were free."""
+        """A batch of these riders. Their own drivers are shown as free, and earlier ones barred."""
         batch = self._dispatcher.batch(drivers, Stream.REMATCHING, pickups.riders)
         batch.drivers[: len(pickups.riders)] = pickups.places
         batch.ready_s[: len(pickups.riders)] = pickups.ready_s
         earlier = self._earlier_drivers[pickups.riders]
-        rows, turns = np.nonzero(earlier != NOBODY)
+        rows, changes = np.nonzero(earlier != NOBODY)
         if len(rows):
-            barred = positions_of_pairs(batch, pickups.riders[rows], earlier[rows, turns])
+            barred = positions_of_pairs(batch, pickups.riders[rows], earlier[rows, changes])
             batch.barred = (
                 np.append(batch.barred[0], barred[0]),
                 np.append(batch.barred[1], barred[1]),
@@ -139,9 +144,9 @@ class Rematching(Feature):
 
     def _change(self, riders: Indices, drivers: Indices) -> None:
         city = self._city
-        # A rider who was matched in this very batch has not yet been told of the first car.
-        told = riders[city.riders.matched_s[riders] < city.now_s]
-        self._earlier_drivers[told, self._changes[told]] = city.riders.driver[told]
-        self._changes[told] += 1
+        # A rider who was matched in this batch has not yet heard of a car, so no change is counted.
+        counted = riders[city.riders.matched_s[riders] < city.now_s]
+        self._earlier_drivers[counted, self._changes[counted]] = city.riders.driver[counted]
+        self._changes[counted] += 1
         carry_out(Unassign(riders), city)
         carry_out(Assign(riders, drivers), city)

@@ -34,13 +34,14 @@ class Sharing(Feature):
         """The seats that each rider keeps from others: all, for one who will not share."""
         self._has_inserted = False
         self._routes: Routes | None = None
-        """Those of the batch at hand, once somebody has asked for them."""
+        """The routes of the current batch. They are built when they are first asked for."""
 
     @property
     def can_use_busy_cars(self) -> bool:
-        """Whether the policy is asked even when no car is free: once it has shown that it shares.
+        """Whether the policy is called even when no car is free.
 
-        A policy that answers with pairs need not cope with a batch that has no drivers.
+        That begins with its first answer of insertions. A policy that answers only with pairs is
+        never given a batch without drivers.
         """
         return self._has_inserted and self._city.fleet.size > 0
 
@@ -50,13 +51,18 @@ class Sharing(Feature):
             batch.routes = self._copy_of_routes
 
     def insert(self, rows: Indices, cars: Indices, positions: Indices) -> Tally:
-        """Make those of a policy's insertions that keep every promise."""
+        """Make those of a policy's insertions that keep every promise.
+
+        `rows` are indices into the waiting riders. Each row of `positions` names the stops after
+        which that rider is picked up and dropped off.
+        """
         city, routes = self._city, self._routes_now()
         if ((cars < 0) | (cars >= len(routes.counts))).any() or (positions < 0).any():
             raise PolicyError("The policy named a car or a stop that `batch.routes()` lacks.")
         self._has_inserted = True
         riders = city.riders.waiting[rows]
-        made, pickup_s, declined = np.zeros(len(rows), bool), np.zeros(len(rows)), 0
+        made, pickup_s = np.zeros(len(rows), bool), np.zeros(len(rows))
+        declined = 0
         # Once an insertion fails, the positions of that car's later ones no longer fit.
         failed = np.zeros(len(routes.counts), bool)
         for pairs in _rounds(cars):
@@ -69,6 +75,7 @@ class Sharing(Feature):
             kept = tried.at(taken)
             routes.insert(kept)
             made[pairs], pickup_s[pairs] = taken, city.now_s + tried.pickup_s
+            # The rider is promised the latest time that the new pickup's slack allows.
             slack_s = routes.slack_s[kept.cars, kept.pickup_after + 1]
             city.riders.promised_s[riders[pairs[taken]]] = city.now_s + kept.pickup_s + slack_s
         plans = _plans(routes, np.unique(cars[made]))
@@ -100,7 +107,7 @@ class Sharing(Feature):
         return self._dispatcher.accepts(offer, feasible)
 
     def _alone_s(self, riders: Indices) -> Floats:
-        """How long matched riders were told that their ride would take alone."""
+        """The estimate of each matched rider's ride, if nobody else were aboard."""
         return self._city.timing.expected_ride_s(
             riders, self._city.riders.expected_pickup_s[riders]
         )
@@ -112,6 +119,8 @@ class Sharing(Feature):
         if not self._has_inserted:
             return shared
         served = np.flatnonzero(~np.isnan(riders.picked_up_s))
+        # Sort by car and pickup time. A rider joins others if picked up before all earlier riders
+        # of that car are out. The rider before is then marked too.
         served = served[np.lexsort([riders.picked_up_s[served], riders.driver[served]])]
         cars = riders.driver[served]
         empty_at_s = pd.Series(riders.dropped_off_s[served]).groupby(cars).cummax().to_numpy()
@@ -129,17 +138,21 @@ class Sharing(Feature):
         return self._routes
 
     def _build_routes(self) -> Routes:
-        """The stops of the cars on shift, on estimates alone. Column 0 is the car itself."""
+        """The stops of the cars on shift, as tables with a row for each car. See `Routes`.
+
+        Column 0 is the car itself. All times are estimates, in seconds from now.
+        """
         city, fleet = self._city, self._city.fleet
         busy = np.flatnonzero(fleet.state.rider_count[: fleet.size])
-        lists = [fleet.drivers[number].stops for number in busy.tolist()]
-        stops = [stop for own in lists for stop in own]
+        stop_lists = [fleet.drivers[number].stops for number in busy.tolist()]
+        stops = [stop for own in stop_lists for stop in own]
         counts = np.zeros(fleet.size, np.intp)
-        counts[busy] = [len(own) for own in lists]
+        counts[busy] = [len(own) for own in stop_lists]
         is_stop = np.arange(counts.max(initial=0) + 1) <= counts[:, None]
         is_stop[:, 0] = False
 
         def table(values: list[Any], fill: Any) -> Any:
+            """One value for each of `stops`, at that stop's row and column."""
             filled = np.full(is_stop.shape, fill)
             filled[is_stop] = values
             return filled
@@ -151,11 +164,14 @@ class Sharing(Feature):
         drive_s = table([stop.expected_drive_s for stop in stops], 0.0)
         places = fleet.state.places[: fleet.size, None].repeat(is_stop.shape[1], axis=1)
         if stops:
-            here, stays_s[busy, 0], drive_s[busy, 1] = self._rest_of_leg(busy, lists)
+            here, stays_s[busy, 0], drive_s[busy, 1] = self._rest_of_leg(busy, stop_lists)
             places[busy] = here[:, None]
             places[is_stop] = [stop.place for stop in stops]
-        due_s = ((np.roll(stays_s, 1, axis=1) + drive_s) * is_stop).cumsum(axis=1)
+        # From one stop to the next, the car stands at the first and then drives.
+        between_s = np.roll(stays_s, 1, axis=1) + drive_s
+        due_s = (between_s * is_stop).cumsum(axis=1)
 
+        # A drop-off's deadline counts from its pickup, which is planned or has already happened.
         pickup_column = np.zeros(len(self._seats), np.intp)
         pickup_column[rider_ids[is_pickup]] = np.nonzero(is_pickup)[1]
         boarded_at = np.where(is_dropoff, pickup_column[rider_ids], PICKUP)
@@ -167,27 +183,39 @@ class Sharing(Feature):
         latest_s = table([stop.latest_s for stop in stops], np.inf) - city.now_s
         alone_s = self._alone_s(rider_ids[is_dropoff])
         latest_s[is_dropoff] = boards_s[is_dropoff] + alone_s + city.rules.max_detour_s
-        # A pickup with no promised window must not be put off at all. Nor may a stop whose
-        # promise slow traffic has already broken, but that bars nothing else.
+        # A stop has no slack if it has no promised time, or if it is already later than promised.
+        # Such a stop must not be delayed, but riders can still be inserted after it.
         slack_s = np.where(np.isfinite(latest_s), np.maximum(latest_s - due_s, 0), 0)
 
         change = self._seats[rider_ids] * (is_pickup.astype(np.intp) - is_dropoff)
-        taken = change.cumsum(axis=1) - change.sum(axis=1, keepdims=True)
-        free, features = city.rules.seats - taken, self._needs.features_of(fleet.on_shift)
-        tables = counts, places, rider_ids, boarded_at, due_s, stays_s, free, slack_s
-        return Routes(*tables, features, self._queue())
+        # Every car is empty after its last stop, which tells how many seats are taken now.
+        taken_now = -change.sum(axis=1, keepdims=True)
+        return Routes(
+            counts=counts,
+            places=places,
+            rider_ids=rider_ids,
+            boarded_at=boarded_at,
+            due_s=due_s,
+            stays_s=stays_s,
+            free=city.rules.seats - (taken_now + change.cumsum(axis=1)),
+            slack_s=slack_s,
+            features=self._needs.features_of(fleet.on_shift),
+            _queue=self._queue(),
+        )
 
-    def _rest_of_leg(self, cars: Indices, lists: list[list[Stop]]) -> tuple[Floats, Floats, Floats]:
+    def _rest_of_leg(
+        self, cars: Indices, stop_lists: list[list[Stop]]
+    ) -> tuple[Floats, Floats, Floats]:
         """Where cars are, and how long each should still stand and then drive to its next stop."""
         state = self._city.fleet.state
         progress = self._city.fleet.progress(cars)
-        drive_s = np.array([own[0].expected_drive_s for own in lists])
-        expected_s, gone_s = state.expected_s[cars], self._city.env.now - state.since_s[cars]
-        boarding = gone_s < state.dwell_s[cars]
-        stays_s = np.where(boarding, np.maximum(expected_s - drive_s - gone_s, 0), 0)
-        # As in chaining, an overdue car is given as long again as it is late. Counted as
-        # driving, that would make any turn look like a short cut.
-        stays_s += np.maximum(gone_s - expected_s, 0)
+        drive_s = np.array([own[0].expected_drive_s for own in stop_lists])
+        expected_s, elapsed_s = state.expected_s[cars], self._city.env.now - state.since_s[cars]
+        boarding = elapsed_s < state.dwell_s[cars]
+        stays_s = np.where(boarding, np.maximum(expected_s - drive_s - elapsed_s, 0), 0)
+        # A car that is n seconds late is expected to need n seconds more, as in chaining. They
+        # count as standing: as part of the drive, they would make any detour look shorter than it.
+        stays_s += np.maximum(elapsed_s - expected_s, 0)
         return progress.places, stays_s, drive_s * (1 - progress.drive_share)
 
     def _queue(self) -> Queue:
@@ -214,13 +242,14 @@ class Sharing(Feature):
 def _rounds(cars: Indices) -> Iterator[Indices]:
     """The rows of each car's first insertion, then those of the second, and so on."""
     order = cars.argsort(kind="stable")
+    # How many earlier insertions name the same car.
     rank = np.arange(len(cars)) - cars[order].searchsorted(cars[order])
     for each in range(rank.max(initial=-1) + 1):
         yield order[rank == each]
 
 
 def _plans(routes: Routes, cars: Indices) -> Plans:
-    """What these cars are to do, in order."""
+    """These cars' rows of the routes, as lists of stops."""
     plans = {}
     for car in cars.tolist():
         stops = slice(1, routes.counts[car] + 1)

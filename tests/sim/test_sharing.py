@@ -172,7 +172,7 @@ def test_no_car_exceeds_its_seats_or_its_speed_and_no_promise_is_broken(
 
 @pytest.mark.parametrize("travel", ["straight", "roads", "learned"])
 @pytest.mark.parametrize("policy", [pool, at_random])
-def test_without_luck_every_pickup_comes_as_promised(policy, travel, travels):
+def test_without_noise_every_pickup_comes_as_promised(policy, travel, travels):
     world = world_of(people(4).assign(duration_s=np.nan), travel=travels[travel])
     riders = run(world, 12, policy, seats=4, max_detour_s=90, boarding_s=15.0, **CARS).riders
     late_s = riders["picked_up_s"] - riders["promised_s"]
