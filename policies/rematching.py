@@ -5,15 +5,16 @@ import numpy as np
 from .batch import OUT_OF_REACH_S, Batch, Flags, Floats, Indices
 from .equipped import reserve_s, riders_with_no_need
 from .matching import Options, cheapest
+from .myopic import raised
 
 # Each rider considers this many of the nearest cars.
-_CANDIDATES = 10
+_CANDIDATES = 24
 
 
 def better_cars(
     batch: Batch, remaining_s: Floats, latest_s: Floats, available: Flags, saving_s: float
 ) -> Indices:
-    """For each rider, the car that gives the least sum of squared waits. Everybody keeps a car.
+    """For each rider, the car that gives the least sum of cubed waits. Everybody keeps a car.
 
     Rider i of the batch has driver i, who should come in `remaining_s`. The other drivers are free.
     Another car counts as `saving_s` slower than it is, so each chain of changes saves somebody at
@@ -36,7 +37,7 @@ def better_cars(
     wait_s = batch.waited_s[:, None] + np.column_stack([remaining_s, other_s])
     options = Options(
         columns=np.column_stack([own, cars]),
-        costs=np.round(wait_s**2),
+        costs=np.round(raised(wait_s, 3)),
         unassigned_cost=np.full(len(own), np.inf),
         allowed=np.column_stack([np.ones(len(own), bool), allowed]),
     )

@@ -16,6 +16,7 @@ from .limits import LimitError
 
 # Far beyond any city, and well inside the part of the globe that the plane can show.
 _FARTHEST_TARGET_M = 1e6
+_NOT_INSERTIONS = "returned four things. To share, return routes.answer()."
 
 
 class PolicyError(ValueError):
@@ -130,11 +131,14 @@ def _answer(answer: object, batch: Batch, waiting: int, offered: int) -> tuple[I
     `waiting` and `offered` were counted before the call, as a policy may change its batch.
     """
     if batch.routes and isinstance(answer, tuple) and len(answer) == 4:
-        parts = [np.asarray(part) for part in answer]
+        try:
+            parts = [np.asarray(part) for part in answer]
+        except ValueError:  # A part has rows of different lengths.
+            raise _BadAnswerError(_NOT_INSERTIONS) from None
         same_length = all(part.shape == (parts[0].size,) for part in parts)
         integers = all(part.dtype.kind in "iu" for part in parts if part.size)
         if not (same_length and integers):
-            raise _BadAnswerError("returned four things. To share, return routes.answer().")
+            raise _BadAnswerError(_NOT_INSERTIONS)
         # A car may get several riders here. `Sharing.insert` checks the cars and the positions.
         cars_and_positions = [part.astype(np.intp) for part in parts[1:]]
         return _indices(parts[0], "rider", waiting), *cars_and_positions

@@ -77,7 +77,7 @@ def test_the_changes_have_the_least_cost_that_brute_force_finds(seed):
     pickup_s = np.where(available & (batch.pickup_s <= latest_s[:, None]), batch.pickup_s, np.inf)
     pickup_s += 20
     pickup_s[own, own] = remaining_s
-    costs = (batch.waited_s[:, None] + pickup_s) ** 2
+    costs = (batch.waited_s[:, None] + pickup_s) ** 3
     best = min(permutations(range(5), 3), key=lambda cars: costs[own, cars].sum())
     assert tuple(better_cars(batch, remaining_s, latest_s, available, 20.0)) == best
 

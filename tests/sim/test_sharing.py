@@ -282,7 +282,13 @@ def test_a_policy_that_does_not_share_runs_as_before(options):
 
 
 @pytest.mark.parametrize(
-    "answer", [([0], [7], [0], [0]), ([0], [0], [0.5], [0]), ([0, 0], [0, 0], [0, 0], [0, 0])]
+    "answer",
+    [
+        ([0], [7], [0], [0]),
+        ([0], [0], [[0], []], [0]),
+        ([0], [0], [0.5], [0]),
+        ([0, 0], [0, 0], [0, 0], [0, 0]),
+    ],
 )
 def test_a_bad_insertion_is_explained(answer):
     with pytest.raises(PolicyError, match=r"routes|twice"):
