@@ -14,10 +14,13 @@ from .batch import OUT_OF_REACH_S, Batch, Floats, Indices, Pairs
 from .equipped import reserve_s, riders_with_no_need
 from .matching import Listing, Options, cheapest_of_all, nearest_of, uses
 from .myopic import check_power, convex, greedy, raised
-from .outlook import Cars, Demand, busy_cars, cars_in_time, choices, pooled_forecast
+from .outlook import Cars, Demand, busy_cars, cars_in_time, choices, overdue_share, pooled_forecast
 
 # A forecast rider who gets no car in the plan waits this many usual waits longer.
 _UNPLANNED_WAITS = 8.0
+# That charge is halved when this share of the busy cars is overdue. With wrong estimates, a
+# shortage in the plan is often not real, and must not send far cars to the waiting riders.
+_OVERDUE_TO_HALVE = 0.05
 # No waiting rider is left out while a car could come within this time.
 _ALWAYS_SERVED_S = 1e5
 
@@ -123,7 +126,8 @@ def _forecast_riders(
     """A forecast rider may take a car nearby, whether it is on offer or still busy."""
     nearby, wait_s = choices(batch, cars, riders)
     wait_s += reserved_s[nearby]
-    unplanned_s = wait_s.min(axis=1) + _UNPLANNED_WAITS * cost.usual_s
+    trust = 1 / (1 + overdue_share(batch) / _OVERDUE_TO_HALVE)
+    unplanned_s = wait_s.min(axis=1) + trust * _UNPLANNED_WAITS * cost.usual_s
     costs, unassigned = _rounded(weight * cost.of(wait_s)), _rounded(weight * cost.of(unplanned_s))
     return Options(nearby, costs, unassigned, np.ones(nearby.shape, bool))
 

@@ -45,6 +45,12 @@ def busy_cars(batch: Batch) -> Cars:
     return Cars(places.reshape(-1, batch.drivers.shape[1]), free_s)
 
 
+def overdue_share(batch: Batch) -> float:
+    """The share of the busy cars that should be free by now. It shows how wrong estimates are."""
+    _, free_s = batch.incoming()
+    return float(np.mean(free_s <= 0)) if len(free_s) else 0.0
+
+
 def cars_in_time(batch: Batch, busy: Cars, horizon_s: Floats | float) -> Cars:
     """The cars on offer, and the busy ones that should be free within the horizon."""
     in_time = busy.free_s <= horizon_s

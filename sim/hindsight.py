@@ -70,7 +70,8 @@ class _Planner:
         self._first_batch_s = self._rules.next_batch_s(self._riders.requested_s)
         patience_s = self._riders.gives_up_s - self._riders.requested_s
         self._cancellation_cost = (patience_s + _CANCELLATION_PENALTY_S) ** 3
-        self._metres_per_second = self._timing.direct_m.sum() / (self._timing.direct_s.sum() or 1)
+        straight_m = self._timing.direct_m.sum() / self._world.travel.detour_factor
+        self._metres_per_second = straight_m / (self._timing.direct_s.sum() or 1)
 
         self._plan: Indices = np.full((0, 1), NOBODY)
         """Each car's riders, in order."""

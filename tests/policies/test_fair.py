@@ -87,6 +87,18 @@ def test_fair_holds_back_no_driver_where_a_busy_car_will_be_free_in_time(free_in
     assert pairs(fair(batch)) == {0: int(held)}
 
 
+@pytest.mark.parametrize(("overdue", "held"), [(0, True), (10, False)])
+def test_fair_hedges_less_when_many_cars_are_overdue(overdue, held):
+    # Two riders are forecast, and only two cars are anywhere near them.
+    batch = on_line([0], [20, 30, -220], [25, 25])
+    batch.travel_s = lambda origins, destinations: np.where(
+        (origins[:, 0] < 0) & (destinations[:, :1] > 0), 9e3, cdist(destinations, origins)
+    )
+    free_s = np.where(np.arange(50) < overdue, 0.0, 5000.0)
+    batch.incoming = lambda: (np.full((50, 2), 9e3), free_s)
+    assert (pairs(fair(batch)) == {0: 2}) == held
+
+
 def test_a_forecast_rider_with_no_weight_holds_back_nobody():
     assert pairs(fair(on_line([0], [100, -110], [300]), weight=0)) == {0: 0}
 
