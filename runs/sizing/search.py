@@ -14,7 +14,7 @@ from ..execution.evaluation import Evaluator
 from ..execution.plugin import Plugin
 from ..experiment.experiment import Experiment
 from ..results.metrics import format_metric
-from ..results.statistics import t_interval, unit_is_the_day
+from ..results.statistics import day_of, t_interval, unit_is_the_day
 from .target import Target
 
 Estimate = Literal["mean", "low", "high"]
@@ -105,7 +105,7 @@ class FleetSearch:
         if figures.isna().to_numpy().any():
             return False
         if unit_is_the_day(runs):
-            figures = figures.groupby(runs["start"]).mean()
+            figures = figures.groupby(runs["start"].map(day_of)).mean()
         return all(
             getattr(t_interval(figures[name]), estimate) <= most for name, most in limits.items()
         )
