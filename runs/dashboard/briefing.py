@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..results.metrics import plain_name
 from ..results.pairing import SampleUnit
 from ..results.results import VALIDATION_FILE
-from ..results.sentences import describe_difference
+from ..results.sentences import describe_difference, reach
 from ..results.statistics import FEWEST_UNITS, MEAN, UNSERVED, Difference
 from ..wording.phrases import counted, minutes
 from .maps import WaitGrid
@@ -52,14 +52,18 @@ def _question(view: View) -> str:
 
 def what_if(view: View, policy: str, case: str) -> tuple[str, str]:
     """What a case is worth under a policy, as a claim and a line of evidence."""
-    pairing, reference = view.analysis.pairing, view.analysis.reference
+    pairing, reference = view.analysis.shown_pairing, view.analysis.reference
     mean = pairing.between_cases(policy, case, reference, MEAN)
     lost = pairing.between_cases(policy, case, reference, UNSERVED)
-    claim = f"With {case}, riders wait {_longer(mean.mean)} on average"
+    # With several policies, their claims must not seem to contradict each other.
+    subject = f"With {case} under {policy}" if len(view.real) > 1 else f"With {case}"
+    claim = f"{subject}, riders wait {_longer(mean.mean)} on average"
     if not mean.clear:
         kind = "real" if mean.negligible else "clear"
-        claim = f"With {case}, the average wait shows no {kind} change"
-    evidence = f"That is against {reference}, under {policy}{_between(mean)}."
+        claim = f"{subject}, the average wait shows no {kind} change"
+    under = "" if len(view.real) > 1 else f", under {policy}"
+    scope = " on these days" if view.analysis.is_limited else ""
+    evidence = f"That is against {reference}{under}{scope}{_between(mean)}."
     if lost.clear or abs(lost.mean) >= lost.margin:
         count = f"{abs(1000 * lost.mean):.1f} {'more' if lost.mean > 0 else 'fewer'}"
         evidence += f" Of 1,000 riders, {count} go unserved."
@@ -97,7 +101,7 @@ def _certainty(view: View) -> list[str]:
     elif runs < FEWEST_UNITS:
         return [*lines, "That is too few runs to be sure of anything."]
     if pairing.by_day:
-        return [*lines, "What is clear holds for days like these."]
+        return [*lines, reach(pairing, limited=view.analysis.is_limited)]
     return [*lines, "Other days may differ: these runs cannot tell."]
 
 
@@ -106,14 +110,15 @@ def _who_gains(view: View, grid: WaitGrid) -> list[str]:
         if finding.case == view.case:
             return [finding.sentence(plain_name)]
     kind = "zones" if grid.zoned else "areas"
-    rival = view.leading_rival
-    if rival and view.baseline in view.policies:
-        changes = grid.differences(rival).values_s.dropna()
+    baseline = view.ranking.baseline
+    if baseline and view.ranking.rivals:
+        rival = view.ranking.rivals[0]
+        before_s = grid.mean_waits_s(*baseline.entry.key)
+        changes = (grid.mean_waits_s(*rival.entry.key) - before_s).dropna()
         if len(changes):
             gains, losses = changes[changes < 0], changes[changes > 0]
-            line = f"Under {rival}, riders wait less in {len(gains)} of {len(changes)} busy {kind}"
-            if len(view.ranking.cases) > 1:
-                line += f" than under {view.baseline} with the same levers"
+            where = f"{len(gains)} of {len(changes)} busy {kind}"
+            line = f"Under {rival.name}, riders wait less in {where}"
             if len(gains):
                 line += f", by up to {minutes(gains.min())}"
             if len(losses):

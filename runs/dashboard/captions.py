@@ -3,10 +3,13 @@
 from pathlib import PurePath
 from typing import NamedTuple
 
+import pandas as pd
+
 from ..results import headline as wording
 from ..results.metrics import plain_name
 from ..results.pairing import SampleUnit
 from ..results.warnings import in_case
+from ..settings.services import service_text
 from ..wording.phrases import capitalised, counted
 from .briefing import validation, what_if
 from .scores import Sweep
@@ -54,15 +57,28 @@ def facts(view: View) -> list[str]:
         f"{settings['duration']} from {when}",
         counted(riders, "counted rider") + ("" if len(starts) == 1 else " a run"),
         (f"{fleets[0]:,} to " if fleets[0] < fleets[1] else "") + counted(fleets[1], "driver"),
-        f"{'/'.join(settings['batch'])} batches",
+        f"{_durations(summary['batch_s'])} batches",
         f"{'/'.join(settings['patience'])} patience",
         f"{PurePath(settings['travel']).name} travel{speed}",
     ]
+    # A service may have levers of its own, so these are read from the runs.
     if summary["chain_s"].any():
-        phrases.append(f"{'/'.join(settings['chain'])} chaining")
-    if settings.get("rebalance"):
-        phrases.append("rebalancing")
+        phrases.append(f"{_durations(summary['chain_s'])} chaining")
+    rebalances = summary["rebalancer"].fillna("") != ""
+    if rebalances.any():
+        phrases.append("rebalancing" if rebalances.all() else "with and without rebalancing")
     return [*phrases, counted(summary["seed"].nunique(), "seed")]
+
+
+def services(view: View) -> list[str]:
+    """A sentence for each service, as its name alone does not say what it does."""
+    defined = view.results.settings.get("services", {})
+    return [f"{name} is {service_text(service)}." for name, service in defined.items()]
+
+
+def _durations(seconds: "pd.Series[float]") -> str:
+    """The different values, such as "60s/15s"."""
+    return "/".join(f"{value:g}s" for value in seconds.unique())
 
 
 def oracle_note(view: View) -> str:
@@ -80,13 +96,15 @@ def reading(view: View) -> str:
         "Wait is request to pickup. The average is of the served riders, and in a percentile the "
         "unserved rank last."
     )
-    unit = view.analysis.pairing.unit
+    unit = view.analysis.shown_pairing.unit
     if unit is SampleUnit.BLOCK:
         note += " The 95% intervals come from blocks of time within the run."
     elif view.runs.groupby("policy").size().max() == 1:
         return f"{note} One run of each policy gives no intervals."
     else:
         note += f" Values are means over {unit.value}s, with 95% intervals."
+    if view.analysis.is_limited:
+        note += " They cover these days only."
     if len(view.policies) > 1 and view.baseline in view.policies:
         note += (
             f" Changes are paired against {view.baseline}, and bold where their interval, "

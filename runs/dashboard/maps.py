@@ -64,16 +64,9 @@ class WaitGrid:
         first = view.policies[0]
         xy = view.plane.to_xy(counted[first]["origin_lat"], counted[first]["origin_lon"])
         self.size_m = _square_size(xy, WELL_SAMPLED * repeats[first])
-        self.areas: dict[str, pd.DataFrame] = {}
-        for policy, riders in counted.items():
-            area = (
-                riders["origin_zone"]
-                if self.zoned
-                else squares(view.plane, riders, "origin", self.size_m)
-            )
-            table = wait_figures(riders.assign(area=area), ["area"]).set_index("area")
-            thin = table["riders"] < WELL_SAMPLED * repeats[policy]
-            self.areas[policy] = table[["wait_mean_s", "unserved_share"]].mask(thin, axis=0)
+        self.areas: dict[str, pd.DataFrame] = {
+            policy: self._by_area(riders, repeats[policy]) for policy, riders in counted.items()
+        }
         self.rings = {area: self._rings(area) for area in self.areas[first].index}
         known = self.areas[first].dropna(subset="unserved_share").index
         self.bounds_m = _bounds(xy, [ring for area in known for ring in self.rings[area]])
@@ -81,6 +74,27 @@ class WaitGrid:
     @property
     def zoned(self) -> bool:
         return bool(self.geography.shapes)
+
+    def _by_area(self, riders: pd.DataFrame, seeds: float) -> pd.DataFrame:
+        """The mean wait and the unserved share. NaN where the sample is thin."""
+        area = (
+            riders["origin_zone"]
+            if self.zoned
+            else squares(self.view.plane, riders, "origin", self.size_m)
+        )
+        table = wait_figures(riders.assign(area=area), ["area"]).set_index("area")
+        thin = table["riders"] < WELL_SAMPLED * seeds
+        return table[["wait_mean_s", "unserved_share"]].mask(thin, axis=0)
+
+    def mean_waits_s(self, case: str, policy: str) -> "pd.Series[float]":
+        """By area, also for another case than the view's."""
+        if case == self.view.case:
+            return self.areas[policy]["wait_mean_s"]
+        runs = self.view.runs_of([case])
+        runs = runs[runs["policy"] == policy]
+        logs = map(self.view.analysis.riders, runs["run"])
+        riders = pd.concat([log[log["counted"]] for log in logs], ignore_index=True)
+        return self._by_area(riders, len(runs) / runs["start"].nunique())["wait_mean_s"]
 
     def _rings(self, area: Any) -> list[Floats]:
         if self.zoned:

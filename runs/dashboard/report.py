@@ -149,6 +149,7 @@ def html_report(view: View, *, publish: bool = False) -> str:
             for each in view.analysis.judgement.what_ifs
         ],
         facts=captions.facts(view),
+        services=captions.services(view),
         oracle=captions.oracle_note(view),
         reading=captions.reading(view),
         subject=subject,
@@ -236,7 +237,7 @@ def _subject(view: View) -> Subject:
         return Subject(marked(first.name) + where, first.entry.key)
     rival, baseline = ranking.rivals[0].entry, ranking.baseline.entry
     title = f"{rival.name} against {baseline.name}{where}"
-    return Subject(title, rival.key, baseline.key, baseline.policy, ranking.claims)
+    return Subject(title, rival.key, baseline.key, baseline.name, ranking.claims)
 
 
 def _cards(view: View, subject: Subject) -> list[dict[str, str]]:
@@ -255,7 +256,9 @@ def _card(view: View, subject: Subject, metric: str) -> dict[str, str]:
     card = {"title": shown.title, "value": text(own.value), "change": "", "tone": "", "against": ""}
     if subject.other is None:
         return card
-    change = view.analysis.pairing.difference(subject.own, subject.other, metric, subject.claims)
+    change = view.analysis.shown_pairing.difference(
+        subject.own, subject.other, metric, subject.claims
+    )
     estimate = Estimate(own.value, own.value_low, own.value_high, *change.row())
     other_case, other_policy = subject.other
     other_value = view.estimate(other_policy, metric, other_case).value
@@ -279,9 +282,10 @@ def _commands(view: View) -> dict[str, str]:
     config = str(folder / SETTINGS_FILE)
     again = command_line(["hailsim", "compare", "--config", config, "--out", f"{folder}-again"])
     repeat = {"This repeats the experiment:": again}
-    if any(
-        name.startswith(OBJECT) for name in [*settings["policies"], settings.get("rebalancer", "")]
-    ):
+    names = [*settings["policies"], settings.get("rebalancer", "")]
+    for service in settings.get("services", {}).values():
+        names += [service.get("policy", ""), service.get("rebalancer", "")]
+    if any(name.startswith(OBJECT) for name in names):
         repeat = {
             "Functions were passed from Python. To repeat the experiment, pass them again:": (
                 f"compare(config={config!r}, policies=...)"

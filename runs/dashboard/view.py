@@ -146,7 +146,7 @@ class View:
             (row["case"], row["policy"], row["metric"]): Estimate._make(
                 row[field] for field in Estimate._fields
             )
-            for row in self.results.comparisons.to_dict("records")
+            for row in self.analysis.shown_comparisons.to_dict("records")
         }
 
     def estimate(self, policy: str, metric: str, case: str | None = None) -> Estimate:

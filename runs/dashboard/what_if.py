@@ -15,7 +15,7 @@ _MOST_ROWS = 40
 
 def what_if_figure(view: View) -> Figure:
     """A panel for each judged figure, and a row for each case and policy."""
-    pairing, reference = view.analysis.pairing, view.analysis.reference
+    pairing, reference = view.analysis.shown_pairing, view.analysis.reference
     others = [case for case in view.cases if case != reference]
     rows = [(case, policy) for case in others for policy in pairing.policies(case)][:_MOST_ROWS]
     metrics = pairing.what_if_metrics(view.cases, list(view.looks))

@@ -15,11 +15,11 @@ from ..declarations.values import as_list, name_list, parse_seconds
 from ..declarations.waits import DENSE, SPARSE
 from ..features.catalogue import FEATURES, sections
 from ..wording.phrases import counted
-from .blocks import FEWEST_BLOCKS, SHORTEST_BLOCK_S, block_deviations
+from .blocks import FEWEST_BLOCKS, SHORTEST_BLOCK_S, block_figures
 from .folder import runs_folder
 from .geography import Geography
 from .groups import Groups
-from .judging import Judgement, entries_of, judge
+from .judging import Judgement, WhatIf, entries_of, judge, split_case
 from .metrics import compared
 from .own_metrics import Values
 from .pairing import Figures, Pairing, line_up
@@ -104,12 +104,12 @@ class Analysis:
             return {}
         metrics = [name for name in self.metrics if name not in self.own_metrics]
         runs = runs_folder(self.folder)
-        return block_deviations(self.summary, metrics, lambda run: read_log(runs / run), self.plane)
+        return block_figures(self.summary, metrics, lambda run: read_log(runs / run), self.plane)
 
     def is_settled(self) -> bool:
         """Whether each judged difference is clear, or too small to matter."""
         changes = list(self.pairing.judged(self.baseline, self.reference))
-        changes += [change for ranking in self.judgement.rankings for change in ranking.deciding]
+        changes += [change for ranking in self.judgement.rankings for change in ranking.to_settle]
         return all(change.settled for change in changes)
 
     @cached_property
@@ -121,6 +121,28 @@ class Analysis:
             on_these_days=(lambda: self._pairing_on_these_days) if self.pairing.by_day else None,
         )
         return judge(entries_of(self.summary), self.baseline, self.reference, criteria)
+
+    @property
+    def unranked_what_ifs(self) -> list[WhatIf]:
+        """What each resource or assumption is worth to the baseline. No ranking tells that."""
+        levers, _ = split_case(self.reference)
+        return [
+            what_if
+            for what_if in self.judgement.what_ifs
+            if what_if.policy == self.baseline and split_case(what_if.case)[0] == levers
+        ]
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether some answer is for these days alone, as they are too few to speak for more."""
+        return any(ranking.over_days for ranking in self.judgement.rankings) or any(
+            what_if.limited_to_days for what_if in self.unranked_what_ifs
+        )
+
+    @property
+    def shown_pairing(self) -> Pairing:
+        """The one for the pictures and the report, which have the scope of the verdict."""
+        return self._pairing_on_these_days if self.is_limited else self.pairing
 
     @cached_property
     def warnings(self) -> list[Note]:
@@ -155,11 +177,18 @@ class Analysis:
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
+        return self._comparisons(self.pairing)
+
+    @property
+    def shown_comparisons(self) -> pd.DataFrame:
+        return self._comparisons(self.shown_pairing) if self.is_limited else self.comparisons
+
+    def _comparisons(self, pairing: Pairing) -> pd.DataFrame:
         forecasts = {
             str(case): ", ".join(runs["forecast"].unique())
             for case, runs in self.summary.groupby("case")
         }
-        return self.pairing.comparisons(self.baseline, self.metrics, forecasts)
+        return pairing.comparisons(self.baseline, self.metrics, forecasts)
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
@@ -182,7 +211,7 @@ class Analysis:
 
     @cached_property
     def gaps(self) -> pd.DataFrame:
-        return self._grouped.gaps(self.baseline)
+        return self._grouped.gaps(self.baseline, self.reference)
 
     @cached_property
     def group_findings(self) -> list[GroupFinding]:

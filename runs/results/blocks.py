@@ -1,7 +1,6 @@
 """Intervals from one long run: its window is cut into blocks of time, which stand in for runs.
 
-A percentile of a whole day is not the mean of its blocks' percentiles. So each block is left out
-in turn (the jackknife), which tells how much it moves the day's own figure.
+Every figure is measured again in each block. `statistics.block_interval` makes the interval.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,10 +29,10 @@ _RIDER_COLUMNS = [
 ]  # fmt: skip
 
 
-def block_deviations(
+def block_figures(
     summary: pd.DataFrame, metrics: Sequence[str], log_of: Callable[[str], Log], plane: Plane
 ) -> Figures:
-    """For each run and metric, each block's value less the run's: starts × seeds × blocks.
+    """For each run and metric, its value in each block: starts × seeds × blocks.
 
     Empty if the windows are too short. Metrics that cannot be cut into blocks are left out.
     """
@@ -48,24 +47,17 @@ def block_deviations(
         return {}
     cuts_s = [_edges_s(times_s, count)[1:-1] for times_s in requests_s]
 
-    deviations: Figures = {}
-    unknown = set()
+    figures: Figures = {}
     shape = len(starts), len(seeds), count
     keys = zip(summary["case"], summary["policy"], strict=True)
     for key, run, start, seed in zip(keys, summary["run"], start_of_run, seed_of_run, strict=True):
         log = log_of(run)
         if len(np.unique(np.searchsorted(cuts_s[start], _counted_requests_s(log)))) < count:
             return {}  # The cases differ in their windows.
-        own = deviations.setdefault(key, {})
-        for metric, values in run_deviations(log, plane, cuts_s[start], metrics).items():
+        own = figures.setdefault(key, {})
+        for metric, values in _measure_blocks(log, plane, cuts_s[start], metrics).items():
             own.setdefault(metric, np.full(shape, np.nan))[start, seed] = values
-            if np.isnan(values).any():
-                unknown.add(metric)
-    # A figure of a handful of riders may be unknown without some block. It gets no interval.
-    return {
-        key: {metric: values for metric, values in own.items() if metric not in unknown}
-        for key, own in deviations.items()
-    }
+    return figures
 
 
 def block_count(requests_s: Sequence[Floats]) -> int:
@@ -88,29 +80,23 @@ def _counted_requests_s(log: Log) -> Floats:
     return np.asarray(log.riders.loc[log.riders["counted"], "requested_s"], np.float64)
 
 
-def run_deviations(
+def _measure_blocks(
     log: Log, plane: Plane, cuts_s: Floats, metrics: Sequence[str]
 ) -> dict[str, Floats]:
-    """Each block's jackknife pseudo-value less their mean, by metric."""
+    """Each metric in each block. NaN where a block has none of the riders that it is about."""
     count = len(cuts_s) + 1
     run = CountedRun(replace(log, riders=log.riders[_RIDER_COLUMNS]), plane)
     block_of_rider = np.searchsorted(cuts_s, log.riders["requested_s"])
-    measures = {
-        name: metric.measure for name in metrics if (metric := declared(name)) and metric.of_riders
-    }
-    without_block = {name: np.empty(count) for name in measures}
-    for block in range(count):
-        rest = run.only(pd.Series(block_of_rider != block, log.riders.index))
-        for name, measure in measures.items():
-            value = measure(rest)
-            if name in TAILS and np.isnan(value):
-                # Without this block, the percentile falls among the unserved.
-                value = rest.waits_s.max(initial=0)
-            without_block[name][block] = value
-    deviations = {
-        name: (count - 1) * (values.mean() - values) for name, values in without_block.items()
-    }
+    blocks = [run.only(pd.Series(block_of_rider == n, log.riders.index)) for n in range(count)]
+    figures = {}
+    for name in metrics:
+        metric = declared(name)
+        if metric and metric.of_riders:
+            values = np.array([metric.measure(block) for block in blocks], dtype=float)
+            if name in TAILS:
+                # A percentile that falls among the unserved counts as the run's longest wait.
+                values[np.isnan(values)] = run.waits_s.max(initial=0)
+            figures[name] = values
     if EMPTY in metrics:
-        distances_km = empty_km_by_block(run, cuts_s)
-        deviations[EMPTY] = count * (distances_km - distances_km.mean())
-    return deviations
+        figures[EMPTY] = count * empty_km_by_block(run, cuts_s)
+    return figures

@@ -9,7 +9,7 @@ from ..declarations.waits import DENSE, SPARSE
 from ..wording.phrases import capitalised, listed, relative_change
 from .metrics import format_metric
 from .ranking import Contender, Outcome, Ranking, Standing
-from .sentences import YARDSTICK, riders_lost, size_of
+from .sentences import YARDSTICK, riders_lost, scope_of, size_of
 from .statistics import EMPTY, MEAN, UNSERVED, Difference
 
 _MOST_NAMED = 8
@@ -66,9 +66,12 @@ def _claim(ranking: Ranking, name: MetricNames) -> str:
     if ranking.baseline_entry.oracle:
         opening += " with the oracle forecast"
         among += " with the oracle forecast, which no service has"
+    opening += scope_of(ranking)
     if _first_shortens_the_mean(ranking):
         opening += f" and clearly shortens the {name(MEAN)}"
     match ranking.outcome:
+        case Outcome.WIN if ranking.over_days:
+            return f"{first.name} is the best{among}{scope_of(ranking)}"
         case Outcome.WIN:
             return f"{first.name} gave the fairest waits{among}"
         case Outcome.TRADE:
@@ -81,9 +84,6 @@ def _claim(ranking: Ranking, name: MetricNames) -> str:
             return f"{opening}, in too few runs to tell"
         case _ if first.tail.mean > 0:
             return f"{opening}, as it serves more riders"
-        case _ if ranking.leads_on_these_days:
-            days = ranking.criteria.pairing.day_count
-            return f"{opening}, with a gain that is beyond chance on these {days} days"
         case Outcome.TOO_SMALL:
             return f"{opening}, but its lead in the {tail} is too small to matter"
         case _:
@@ -121,13 +121,12 @@ def _cost(empty: Difference) -> str:
 def _remarks(ranking: Ranking, rival: Contender, name: MetricNames) -> Iterator[str]:
     is_first = rival is ranking.ranked[0]
     if is_first and ranking.criteria.by_density and rival.change(SPARSE).units:
-        yield _thin_areas(rival, name)
+        yield _thin_areas(rival)
     for metric in ranking.criteria.pairing.also_judged:
         change = rival.change(metric)
         if change.units and change.mean:
             doubt = "" if change.clear else ", which may be chance"
-            whose = "Its" if is_first else f"Under {rival.name}, the"
-            yield f"{whose} {name(metric)} is {size_of(change)}{doubt}."
+            yield f"Under {rival.name}, the {name(metric)} is {size_of(change)}{doubt}."
     if ranking.outcome is not Outcome.TOO_FEW_RUNS:
         yield from _certainty(ranking, rival, name)
         yield from _company(ranking, name)
@@ -135,61 +134,42 @@ def _remarks(ranking: Ranking, rival: Contender, name: MetricNames) -> Iterator[
         yield capitalised(_trades(ranking, name))
 
 
-def _thin_areas(rival: Contender, name: MetricNames) -> str:
+def _thin_areas(rival: Contender) -> str:
     sparse, dense = rival.change(SPARSE), rival.change(DENSE)
     if not sparse.mean:
-        return f"In thinly served areas its {name(MEAN)} is the same."
-    figures = f"its {name(MEAN)} is {size_of(sparse)} there"
+        return "In thinly served areas, riders wait just as long."
+    figures = f"riders wait {_less_or_longer(sparse)} there"
     if dense.units and dense.mean:
-        figures += f", and {size_of(dense)} in the densest"
+        figures += f", and {_less_or_longer(dense)} in the busiest areas"
     # This is tested only once a judged difference is clear, so that it adds no false claims.
-    judged = (rival.tail, rival.mean)
-    if sparse.clear and any(change.clear for change in judged):
-        scope = ""
-    elif rival.change_on_these_days(SPARSE).clear and any(
-        rival.change_on_these_days(change.metric).clear for change in judged
-    ):
-        scope = " on these days"
-    else:
+    if not sparse.clear or not (rival.tail.clear or rival.mean.clear):
         return f"Whether thinly served areas gain is not clear: {figures}."
     if abs(sparse.mean) <= sparse.margin:
-        return f"Thinly served areas hardly notice{scope}: {figures}."
+        return f"Thinly served areas hardly notice: {figures}."
     gain = "gain too" if rival.mean.mean < 0 else "gain"
-    return f"Thinly served areas {gain if sparse.mean < 0 else 'lose'}{scope}: {figures}."
+    return f"Thinly served areas {gain if sparse.mean < 0 else 'lose'}: {figures}."
+
+
+def _less_or_longer(change: Difference) -> str:
+    return size_of(change, words=("less", "longer"))
 
 
 def _certainty(ranking: Ranking, rival: Contender, name: MetricNames) -> Iterator[str]:
-    """What the claim leaves unsaid about the tail and the mean."""
-    changes = [change for change in (rival.tail, rival.mean) if change.units and change.mean]
-    on_these_days = [
-        change.metric
-        for change in changes
-        if not change.settled and rival.change_on_these_days(change.metric).clear
-    ]
+    """What the claim leaves unsaid about the mean."""
     is_in_claim = ranking.outcome is Outcome.WIN or _first_shortens_the_mean(ranking)
     if rival.mean.matters and not is_in_claim:
         yield f"The change in the {name(MEAN)} is clear."
-    if ranking.outcome is Outcome.WIN and not rival.mean.clear and MEAN not in on_these_days:
+    if ranking.outcome is Outcome.WIN and rival.mean.mean and not rival.mean.clear:
         yield f"The change in the {name(MEAN)} may be chance."
-    if ranking.leads_on_these_days:
-        yield "These days are too few to speak for other days, so it is not yet called the winner."
-    elif on_these_days:
-        metrics = listed([f"the {name(metric)}" for metric in on_these_days])
-        days = ranking.criteria.pairing.day_count
-        yield (
-            f"The change in {metrics} is beyond chance on these {days} days, but they are too "
-            "few to speak for other days."
-        )
 
 
 def _company(ranking: Ranking, name: MetricNames) -> Iterator[str]:
     """Those that are as good as the first, or clearly better than the baseline where it is not."""
     others = ranking.ranked[1:]
-    scope = " on these days" if ranking.leads_on_these_days else ""
     if len(others) > 1 and len(ranking.tied) == len(others):
-        yield f"None of the other {len(others)} can be told from the first{scope}."
+        yield f"None of the other {len(others)} can be told from the first."
     elif len(others) > 1 and ranking.tied:
-        yield f"{_names(ranking.tied)} cannot be told from the first{scope}."
+        yield f"{_names(ranking.tied)} cannot be told from the first."
     if ranking.winner is None:
         better = [
             each

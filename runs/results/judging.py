@@ -25,6 +25,8 @@ class WhatIf:
     """By metric."""
     deciding: list[Difference]
     """Those that would be worth more runs, if they are not settled."""
+    limited_to_days: int = 0
+    """If `changes` are limited to the days that were run, as they are too few: their number."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,9 @@ def judge(entries: Sequence[Entry], baseline: str, reference: str, criteria: Cri
         own = [replace(entry, name=entry.policy) for entry in entries if entry.case == case]
         by_case[case] = Ranking(
             case, own, _baseline(own, baseline), criteria, pairing.policy_claims
-        )
+        ).most_telling()
     what_ifs = [
-        judge_what_if(pairing, policy, case, reference)
+        _most_telling(judge_what_if(pairing, policy, case, reference), criteria)
         for case in pairing.cases
         if case != reference
         for policy in pairing.real_policies(case)
@@ -88,7 +90,7 @@ def _across_levers(entries: Sequence[Entry], baseline: str, criteria: Criteria) 
     # No narrower than the other tables' intervals, so that what is clear here is clear there.
     claims = max(own_claims, pairing.policy_claims, pairing.case_claims)
     return [
-        Ranking(conditions, group, _baseline(group, baseline), criteria, claims)
+        Ranking(conditions, group, _baseline(group, baseline), criteria, claims).most_telling()
         for conditions, group in groups.items()
     ]
 
@@ -113,6 +115,18 @@ def judge_what_if(pairing: Pairing, policy: str, case: str, reference: str) -> W
         # Beside a clear answer, a few unserved riders more or less are not worth more runs.
         deciding = [change for change in deciding if change.metric != UNSERVED]
     return WhatIf(policy, case, reference, changes, deciding)
+
+
+def _most_telling(what_if: WhatIf, criteria: Criteria) -> WhatIf:
+    """A what-if, or the same for these days alone if nothing that matters is clear over days."""
+    if criteria.on_these_days is None or any(each.matters for each in what_if.changes.values()):
+        return what_if
+    limited = judge_what_if(
+        criteria.on_these_days(), what_if.policy, what_if.case, what_if.reference
+    )
+    if not any(each.matters for each in limited.changes.values()):
+        return what_if
+    return replace(what_if, changes=limited.changes, limited_to_days=criteria.pairing.day_count)
 
 
 class OpenDifferences:

@@ -5,6 +5,7 @@ from enum import Enum
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...scenarios.readers.plane import Floats
 from .statistics import (
@@ -15,6 +16,8 @@ from .statistics import (
     UNSERVED,
     UNSERVED_MARGIN,
     Difference,
+    Interval,
+    block_interval,
     t_interval,
 )
 
@@ -24,6 +27,7 @@ Figures = dict[Key, dict[str, Floats]]
 """By case and policy, then by metric: an array of starts × seeds, NaN where there is no run."""
 
 _DIFFERENCE_COLUMNS = ["difference", "low", "high", "relative", "clear"]
+_RATIO_UNITS = ("_s", "_km")
 _VALUE_COLUMNS = ["value", "value_low", "value_high"]
 
 
@@ -64,7 +68,7 @@ class Pairing:
     metrics that features add to those. `looks` is how often the results may be looked at to
     decide whether to go on. `yardsticks` are the policies that no service could run.
     `days` has the day of each start; by default all differ. `blocks` is what
-    `blocks.block_deviations` gives, and serves if the days are too few.
+    `blocks.block_figures` gives, and serves if the days are too few.
     """
 
     def __init__(
@@ -108,8 +112,12 @@ class Pairing:
         return [policy for policy in self.policies(case) if policy not in self.yardsticks]
 
     def values(self, case: str, policy: str, metric: str) -> Floats:
-        """A metric's value in each unit."""
-        return self._by_unit(self._samples((case, policy), metric))
+        """A metric's value in each unit. Blocks are shifted so that their mean is the runs'."""
+        values = self._by_unit(self._figures[case, policy][metric])
+        blocks = self._in_blocks((case, policy), metric)
+        if np.isfinite(blocks).sum() < FEWEST_UNITS:
+            return values
+        return np.asarray(blocks - nan_mean(blocks) + nan_mean(values))
 
     def tail(self, cases: Collection[str], policies: Collection[str]) -> str:
         """The highest percentile of all riders' waits that every one of these runs has."""
@@ -141,8 +149,7 @@ class Pairing:
         """
         if self.unit is SampleUnit.BLOCK:
             change = self.difference(own, other, UNSERVED, claims=1)
-            # A block with no gain or loss has a jackknife value near zero, not exactly zero.
-            if change.mean > 0 and (change.by_unit > -change.mean / 2).all():
+            if change.mean > 0 and (change.by_unit >= 0).all():
                 return True
         for metric in (UNSERVED, RUN_UNSERVED):
             change = self.difference(own, other, metric, claims=1)
@@ -164,23 +171,31 @@ class Pairing:
 
     def difference(self, own: Key, other: Key, metric: str, claims: int) -> Difference:
         """One less the other, with an interval that holds for so many claims at once."""
-        values = self._samples(own, metric)
-        others = self._samples(other, metric) if other in self._figures else np.nan
+        values = self._figures[own][metric]
+        others = self._figures[other][metric] if other in self._figures else np.nan
         paired_others = np.where(np.isnan(values), np.nan, others)
         by_unit = self._by_unit(values - paired_others)
         by_unit = by_unit[np.isfinite(by_unit)]
         reference = float(nan_mean(self._by_unit(paired_others)))
         family = claims * self.looks
-        return Difference(metric, by_unit, reference, family, *t_interval(by_unit, family=family))
+        change = Difference(metric, by_unit, reference, family, *t_interval(by_unit, family=family))
+        if self.unit is SampleUnit.BLOCK and change.units:
+            paired = np.isfinite(values - paired_others)
+            blocks = (self._in_blocks(key, metric, paired) for key in (own, other))
+            return _with_blocks(change, *blocks)
+        return change
 
-    def _samples(self, key: Key, metric: str) -> Floats:
-        """Starts × seeds, or with blocks, the blocks of all starts × seeds."""
-        runs = self._figures[key][metric]
-        deviations = self._blocks.get(key, {}).get(metric)
-        if deviations is None:
-            return runs
-        by_block = runs[..., None] + deviations
-        return by_block.transpose(0, 2, 1).reshape(-1, self.seeds)
+    def _in_blocks(self, key: Key, metric: str, runs: NDArray[np.bool_] | None = None) -> Floats:
+        """A metric in the blocks of all starts, with the seeds averaged. Empty if it has none.
+
+        `runs` marks those that count, by start and seed.
+        """
+        blocks = self._blocks.get(key, {}).get(metric)
+        if blocks is None:
+            return np.empty(0)
+        if runs is not None:
+            blocks = np.where(runs[..., None], blocks, np.nan)
+        return nan_mean(blocks.transpose(0, 2, 1)).ravel()
 
     def _by_unit(self, samples: Floats) -> Floats:
         if self.unit is SampleUnit.RUN:
@@ -227,6 +242,23 @@ class Pairing:
                     rows.append((policy, case, reference, metric, *change.row()))
         columns = ["policy", "case", "reference", "metric", *_DIFFERENCE_COLUMNS]
         return pd.DataFrame(rows, columns=columns)
+
+
+def _with_blocks(change: Difference, own: Floats, other: Floats) -> Difference:
+    """A difference between whole runs, with the interval that their blocks of time give."""
+    known = np.isfinite(own - other)
+    if known.sum() < FEWEST_UNITS:
+        return change
+    own, other, reference = own[known], other[known], change.reference
+    is_positive = min(own.min(), other.min(), reference, reference + change.mean) > 0
+    if change.metric.endswith(_RATIO_UNITS) and is_positive:
+        # As ratios, a rush hour with long waits weighs no more than a quiet one, and no bound
+        # reaches below a wait of zero.
+        logs = block_interval(np.log1p(change.relative), np.log(own / other), family=change.family)
+        bounds = Interval(*(reference * np.expm1(logs)))
+    else:
+        bounds = block_interval(change.mean, own - other, family=change.family)
+    return change._replace(by_unit=own - other, low=float(bounds.low), high=float(bounds.high))
 
 
 def nan_mean(values: Floats) -> Floats:

@@ -4,7 +4,7 @@ A contender is a policy or a service in one case. `sentences.py` puts a ranking 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -90,14 +90,6 @@ class Contender:
         other_key = other.entry.key if other else self._ranking.baseline_entry.key
         return self._pairing.difference(self.entry.key, other_key, metric, self._ranking.claims)
 
-    def change_on_these_days(self, metric: str, other: "Contender | None" = None) -> Difference:
-        """The same, with an interval for the days that were run and not for all like them."""
-        ranking = self._ranking
-        on_these_days = ranking.criteria.on_these_days
-        pairing = on_these_days() if on_these_days else self._pairing
-        other_key = other.entry.key if other else ranking.baseline_entry.key
-        return pairing.difference(self.entry.key, other_key, metric, ranking.claims)
-
     @cached_property
     def tail(self) -> Difference:
         return self.change(self._ranking.tail)
@@ -153,8 +145,11 @@ class Ranking:
         baseline: Entry,
         criteria: Criteria,
         claims: int,
+        over_days: "Ranking | None" = None,
     ) -> None:
         """`conditions` names what is varied but no lever. `claims` intervals must hold at once."""
+        self.over_days = over_days
+        """If this one is limited to the days that were run: the ranking for days like them."""
         self.conditions = conditions
         self.baseline_entry = baseline
         self.criteria = criteria
@@ -274,28 +269,38 @@ class Ranking:
         return None
 
     @cached_property
-    def leads_on_these_days(self) -> bool:
-        """Whether a rival is first by a lead that is clear on these days, but not over days."""
-        if self.outcome is not Outcome.UNCLEAR or self.ranked[0] is self.baseline:
-            return False
-        return self.ranked[0].change_on_these_days(self.tail).matters
-
-    @cached_property
     def tied(self) -> list[Contender]:
-        """The eligible that cannot be told from the first, in the tail or in the mean wait.
-
-        If the first `leads_on_these_days`, this too is of these days.
-        """
-
-        def differs(contender: Contender, metric: str) -> bool:
-            first = self.ranked[0]
-            if self.leads_on_these_days and contender.change_on_these_days(metric, first).clear:
-                return True
-            return contender.change(metric, first).clear
-
+        """The eligible that cannot be told from the first, in the tail or in the mean wait."""
         return [
             each
             for each in self.ranked[1:]
             if each.standing is Standing.ELIGIBLE
-            and not any(differs(each, metric) for metric in (self.tail, MEAN))
+            and not any(each.change(metric, self.ranked[0]).clear for metric in (self.tail, MEAN))
         ]
+
+    @property
+    def to_settle(self) -> list[Difference]:
+        """The deciding differences, with the unit that the experiment's other tables have."""
+        return (self.over_days or self).deciding
+
+    def most_telling(self) -> "Ranking":
+        """This ranking, or the same for these days alone where only that gives an answer.
+
+        A few days say little about other days, but their runs may well show what was best on
+        them. All of the ranking then has that one scope, so that no part contradicts another.
+        """
+        on_these_days = self.criteria.on_these_days
+        if on_these_days is None or self.outcome is not Outcome.UNCLEAR:
+            return self
+        criteria = replace(self.criteria, pairing=on_these_days(), on_these_days=None)
+        entries = [each.entry for each in self._as_given]
+        limited = Ranking(
+            self.conditions, entries, self.baseline_entry, criteria, self.claims, over_days=self
+        )
+        if limited.ranked[0].entry != self.ranked[0].entry or limited.tail != self.tail:
+            return self
+        tells_more = limited.winner or limited._findings_count() > self._findings_count()
+        return limited if tells_more else self
+
+    def _findings_count(self) -> int:
+        return sum(each.tail.matters + each.mean.matters for each in self.rivals)

@@ -11,6 +11,7 @@ from ..wording.phrases import capitalised, relative_change
 from ..wording.units import PERCENT, format_value, typeset
 from .metrics import plain_name, technical_name, unit_of
 from .ranking import Contender, Ranking, Standing
+from .sentences import scope_of
 from .statistics import EMPTY, MEAN, TAILS, UNSERVED
 from .tables import Table
 
@@ -21,6 +22,7 @@ _COLUMNS = [
     *("conditions", "baseline", "winner", "tied_with_first", "standing", "judged", "judged_value"),
     *(f"{metric}_{ending}" for metric in _METRICS for ending in _ENDINGS),
     "forecast",
+    "holds_for",
 ]
 _SHORT_TITLES = {
     **{tail: tail.split("_")[1] for tail in TAILS},
@@ -51,6 +53,7 @@ def _row(ranking: Ranking, contender: Contender) -> dict[str, Any]:
         "judged": ranking.tail,
         "judged_value": contender.value(ranking.tail).mean,
         "forecast": contender.entry.levers.get("forecast"),
+        "holds_for": "days like these" if ranking.criteria.pairing.by_day else "these days",
     }
     for metric in _METRICS:
         value, change = contender.value(metric), contender.change(metric)
@@ -109,7 +112,8 @@ def _caption(rankings: Sequence[Ranking], panels: list[tuple[str, list[list[str]
     if any(len(ranking.contenders) > 1 for ranking in rankings):
         parts.append(f"Changes are against {rankings[0].baseline_entry.name}.")
     if any(cell.endswith("∗)") for _, rows in panels for row in rows for cell in row[1:]):
-        parts.append("∗ is beyond chance.")
+        scope = max(scope_of(ranking) for ranking in rankings)
+        parts.append(f"∗ is beyond chance{scope}.")
     if any(ranking.tied for ranking in rankings):
         parts.append("= cannot be told from the first.")
     return " ".join(parts)

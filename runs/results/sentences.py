@@ -35,12 +35,43 @@ def riders_lost(change: Callable[[str], Difference]) -> str:
     return f"{10_000 * in_run:,.1f} more in 10,000 unserved, with those outside the window"
 
 
-def details(ranking: Ranking, name: MetricNames) -> list[str]:
-    """A sentence for each rival, then those on the contenders that cannot win."""
+def scope_of(ranking: Ranking) -> str:
+    """Such as " on these 3 days", for a ranking that is limited to them. Else empty."""
+    return _on_days(ranking.over_days.criteria.pairing.day_count if ranking.over_days else 0)
+
+
+def _on_days(count: int) -> str:
+    return f" on these {count} days" if count else ""
+
+
+def details(ranking: Ranking, name: MetricNames, *, collapse: bool = False) -> list[str]:
+    """A sentence for each rival, then those on the contenders that cannot win.
+
+    With `collapse`, the rivals that show no clear difference share one sentence.
+    """
     if ranking.baseline is None:
         return []
-    others = [each for each in ranking.contenders if each is not ranking.baseline]
-    return [*(_against(ranking, each, name) for each in others), *_on_yardstick(ranking, name)]
+    alike = [each for each in ranking.rivals if collapse and _shows_nothing(ranking, each)]
+    if len(alike) < 2:
+        alike = []
+    others = [each for each in ranking.contenders if each not in (ranking.baseline, *alike)]
+    lines = [_against(ranking, each, name) for each in others]
+    if alike:
+        lines.append(
+            f"No clear difference from {ranking.baseline.name}{scope_of(ranking)}: "
+            f"{listed([each.name for each in alike])}. ranking.csv has the intervals."
+        )
+    return [*lines, *_on_yardstick(ranking, name)]
+
+
+def _shows_nothing(ranking: Ranking, rival: Contender) -> bool:
+    metrics = (ranking.tail, MEAN, *ranking.criteria.pairing.also_judged)
+    return (
+        rival.standing is Standing.ELIGIBLE
+        and rival.tail.units >= FEWEST_UNITS
+        and abs(rival.change(UNSERVED).mean) < UNSERVED_MARGIN
+        and not any(rival.change(metric).clear for metric in metrics)
+    )
 
 
 def yardstick_details(ranking: Ranking, name: MetricNames) -> list[str]:
@@ -106,14 +137,15 @@ def _against(ranking: Ranking, contender: Contender, name: MetricNames) -> str:
     elif ranking.tail != UNSERVED and abs(unserved.mean) >= UNSERVED_MARGIN:
         parts.append(describe_difference(unserved, name))
     who = contender.name + _NEVER_WINS.get(contender.standing, "")
-    return f"{who} against {ranking.baseline_entry.name}: {'; '.join(parts)}."
+    return f"{who} against {ranking.baseline_entry.name}{scope_of(ranking)}: {'; '.join(parts)}."
 
 
 def describe_what_if(what_if: WhatIf, name: MetricNames) -> str:
     unchanged = what_if.case.split(", ")
     replaced = ", ".join(part for part in what_if.reference.split(", ") if part not in unchanged)
     changes = "; ".join(describe_difference(each, name) for each in what_if.changes.values())
-    return f"With {what_if.case} in place of {replaced}, under {what_if.policy}: {changes}."
+    under = what_if.policy + _on_days(what_if.limited_to_days)
+    return f"With {what_if.case} in place of {replaced}, under {under}: {changes}."
 
 
 def describe_difference(change: Difference, name: MetricNames) -> str:
@@ -134,7 +166,7 @@ def describe_difference(change: Difference, name: MetricNames) -> str:
     return f"{metric} {finding} ({amount}, interval {low} to {high})"
 
 
-def size_of(change: Difference) -> str:
+def size_of(change: Difference, words: tuple[str, str] = ("lower", "higher")) -> str:
     """Such as "12% lower"."""
     if not change.mean:
         return "the same"
@@ -142,7 +174,7 @@ def size_of(change: Difference) -> str:
         size = _amount(change, abs(change.mean), signed=False)
     else:
         size = relative_change(abs(change.relative))
-    return f"{size} {'lower' if change.mean < 0 else 'higher'}"
+    return f"{size} {words[0] if change.mean < 0 else words[1]}"
 
 
 def _amount(change: Difference, value: float, *, signed: bool = True, symbol: bool = True) -> str:
@@ -152,8 +184,11 @@ def _amount(change: Difference, value: float, *, signed: bool = True, symbol: bo
     return format_value(value, unit, decimals=decimals, signed=signed, symbol=symbol)
 
 
-def advice(differences: OpenDifferences) -> str:
-    """How many more runs would settle the differences. Empty if all are settled."""
+def advice(differences: OpenDifferences, *, limited: bool = False) -> str:
+    """How many more runs would settle the differences. Empty if all are settled.
+
+    `limited` says that the verdict has answered for the days that were run.
+    """
     pairing = differences.pairing
     if not differences.changes:
         return ""
@@ -165,13 +200,16 @@ def advice(differences: OpenDifferences) -> str:
     if more is None:
         return f"Even {counted(MOST_UNITS, unit)} might not tell: lengthen --duration."
     flag = "--start" if pairing.by_day else f"--seeds {pairing.seeds + more}"
-    return f"About {counted(more, f'more {unit}')} would settle what is not clear ({flag})."
+    aim = "show whether this holds in general" if limited else "settle what is not clear"
+    return f"About {counted(more, f'more {unit}')} would {aim} ({flag})."
 
 
-def reach(pairing: Pairing) -> str:
+def reach(pairing: Pairing, *, limited: bool = False) -> str:
     """For which days the answer holds. Empty if there are no intervals."""
+    if limited:
+        return f"These {pairing.day_count} days are too few to speak for other days."
     if pairing.by_day:
-        return "Unless it is limited to these days, what is clear holds for days like these."
+        return "What is clear holds for days like these."
     if pairing.unit is SampleUnit.RUN and pairing.starts * pairing.seeds < 2:
         return ""
     days = "this day" if pairing.day_count == 1 else f"these {pairing.day_count} days"
@@ -181,7 +219,7 @@ def reach(pairing: Pairing) -> str:
     )
 
 
-def coverage(pairing: Pairing, ranking_claims: int, *, any_unserved: bool) -> str:
+def coverage(pairing: Pairing, ranking_claims: int, *, any_unserved: bool, limited: bool) -> str:
     """What the intervals cover. Empty if there are none. `ranking_claims` is a ranking's family."""
     claims = []
     if pairing.policy_count > 1:
@@ -195,6 +233,12 @@ def coverage(pairing: Pairing, ranking_claims: int, *, any_unserved: bool) -> st
         level += f", at each of the {pairing.looks} points where --seeds auto may stop"
     if any_unserved:
         level = f"In a percentile, unserved riders rank last. {level}"
+    if limited:
+        return (
+            f"{level}. Those on these {pairing.day_count} days rest on the runs, or on blocks of "
+            "time, and cover no other day. Any others have the day as their unit, and cover days "
+            "like these. So do all in comparisons.csv, what_if.csv and table.md."
+        )
     if pairing.by_day:
         return (
             f"{level}. Their unit is the day ({pairing.day_count} of them, runs averaged), so they "

@@ -54,6 +54,18 @@ def t_interval(values: ArrayLike, *, family: int = 1) -> Interval:
     return Interval(mean, mean - half_width, mean + half_width)
 
 
+def block_interval(whole: float, by_block: Floats, *, family: int) -> Interval:
+    """The interval for a whole run's change, from the same change in each block of time.
+
+    A percentile of a day is not the mean of its blocks' percentiles: the rush hour decides it.
+    So the margin of the blocks' t interval is put around both, and the interval spans the two.
+    It leaves out zero only if the whole run and the typical block agree, each beyond that margin.
+    """
+    typical, _, high = t_interval(by_block, family=family)
+    margin = high - typical
+    return Interval(whole, min(whole, typical) - margin, max(whole, typical) + margin)
+
+
 def _half_width(units: int, family: int) -> float:
     """Half the width of a t interval, in standard deviations of the sample."""
     return float(stdtrit(units - 1, 1 - 0.025 / family) / np.sqrt(units))

@@ -7,7 +7,7 @@ from ..wording.phrases import paragraphs
 from . import sentences
 from .analysis import Analysis
 from .headline import headline, order
-from .judging import OpenDifferences, WhatIf, split_case
+from .judging import OpenDifferences, split_case
 from .metrics import technical_name
 from .ranking import Ranking
 from .statistics import UNSERVED
@@ -21,7 +21,7 @@ class Finding:
     case: str
     winner: str | None
     """The policy with the shortest tail of waits, if that is clear and matters, and it serves no
-    fewer."""
+    fewer. With three days or more, that must be clear over days, and not only on these days."""
     headline: str
     details: tuple[str, ...]
 
@@ -48,7 +48,11 @@ class Verdict:
     """How many more runs would settle what is not clear."""
 
     def __str__(self) -> str:
-        lines = [self.headline, *(f"  {detail}" for detail in self.details), *self.what_ifs]
+        lines = [self.headline, *(f"  {detail}" for detail in self.details)]
+        varies_only_levers = not any(split_case(finding.case)[1] for finding in self.findings)
+        # The ranking's details have then told of every case, and a list would repeat them.
+        if not varies_only_levers or len(self.what_ifs) == 1:
+            lines += self.what_ifs
         lines += [*self.service, *self.groups, self.advice, self.coverage]
         lines += [f"Warning: {warning}" for warning in self.warnings]
         return "\n".join(line for line in lines if line)
@@ -65,13 +69,14 @@ def verdict_of(analysis: Analysis, name: MetricNames = technical_name) -> Verdic
         return Verdict((Finding("", None, nothing, ()),), "", warnings, headline=nothing)
     judgement, pairing = analysis.judgement, analysis.pairing
     rankings = _worth_telling(analysis)
-    deciding = [change for ranking in rankings for change in ranking.deciding]
-    deciding += [change for what_if in _not_ranked(analysis) for change in what_if.deciding]
+    deciding = [change for ranking in rankings for change in ranking.to_settle]
+    deciding += [change for what_if in analysis.unranked_what_ifs for change in what_if.deciding]
+    limited = analysis.is_limited
     any_unserved = bool(analysis.summary[UNSERVED].any())
     return Verdict(
         findings=tuple(_finding(ranking, name) for ranking in judgement.by_case.values()),
         coverage=sentences.coverage(
-            pairing, judgement.rankings[0].claims, any_unserved=any_unserved
+            pairing, judgement.rankings[0].claims, any_unserved=any_unserved, limited=limited
         ),
         warnings=warnings,
         what_ifs=tuple(sentences.describe_what_if(each, name) for each in judgement.what_ifs),
@@ -85,7 +90,7 @@ def verdict_of(analysis: Analysis, name: MetricNames = technical_name) -> Verdic
             in_case(ranking.conditions, headline(ranking, name).text) for ranking in rankings
         ),
         details=tuple(line for ranking in rankings for line in _details(ranking, name)),
-        advice=sentences.advice(OpenDifferences(deciding, pairing)),
+        advice=sentences.advice(OpenDifferences(deciding, pairing), limited=limited),
     )
 
 
@@ -95,9 +100,12 @@ def brief(analysis: Analysis, verdict: Verdict) -> str:
     for ranking in analysis.judgement.rankings:
         yardstick = sentences.yardstick_details(ranking, technical_name)
         lines += [in_case(ranking.conditions, line) for line in yardstick]
-    lines += [sentences.describe_what_if(each, technical_name) for each in _not_ranked(analysis)]
-    reach = sentences.reach(analysis.pairing) if verdict.coverage else ""
-    lines += [*verdict.service, *verdict.groups, f"{verdict.advice} {reach}".strip()]
+    lines += [
+        sentences.describe_what_if(each, technical_name) for each in analysis.unranked_what_ifs
+    ]
+    limited = analysis.is_limited
+    reach = sentences.reach(analysis.pairing, limited=limited) if verdict.coverage else ""
+    lines += [*verdict.service, *verdict.groups, f"{reach} {verdict.advice}".strip()]
     lines += [f"Warning: {warning}" for warning in verdict.warnings]
     return "\n".join(line for line in lines if line)
 
@@ -108,21 +116,13 @@ def _worth_telling(analysis: Analysis) -> list[Ranking]:
     return [each for each in rankings if len(each.contenders) > 1 or len(rankings) == 1]
 
 
-def _not_ranked(analysis: Analysis) -> list[WhatIf]:
-    """What each resource or assumption is worth to the baseline. No ranking tells that."""
-    levers, _ = split_case(analysis.reference)
-    return [
-        what_if
-        for what_if in analysis.judgement.what_ifs
-        if what_if.policy == analysis.baseline and split_case(what_if.case)[0] == levers
-    ]
-
-
 def _finding(ranking: Ranking, name: MetricNames) -> Finding:
-    advice = sentences.advice(OpenDifferences(ranking.deciding, ranking.criteria.pairing))
+    widest = ranking.over_days or ranking
+    unsettled = OpenDifferences(widest.deciding, widest.criteria.pairing)
+    advice = sentences.advice(unsettled, limited=widest is not ranking)
     return Finding(
         ranking.conditions,
-        ranking.winner.policy if ranking.winner else None,
+        widest.winner.policy if widest.winner else None,
         f"{headline(ranking, name).text} {advice}".strip(),
         tuple(sentences.details(ranking, name)),
     )
@@ -130,5 +130,5 @@ def _finding(ranking: Ranking, name: MetricNames) -> Finding:
 
 def _details(ranking: Ranking, name: MetricNames) -> list[str]:
     lines = [order(ranking, name)] if len(ranking.ranked) > 1 else []
-    lines += sentences.details(ranking, name)
+    lines += sentences.details(ranking, name, collapse=True)
     return [in_case(ranking.conditions, line) for line in lines]

@@ -1,4 +1,4 @@
-"""Intervals from blocks of time: against the textbook jackknife, and on the simulator itself."""
+"""Intervals from blocks of time: against plain arithmetic, and on the simulator itself."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from helpers.twins import claims_a_difference, long_run, noisy
 from scipy import stats
 
 from hailsim.runs.results.blocks import block_count
+from hailsim.runs.results.pairing import Pairing
 
 CHEAP = {"hours": 8, "world": "textbook", "batch": "2m"}
 
@@ -19,19 +20,49 @@ def careless(tmp_path_factory):
     ("metric", "measure"),
     [("wait_mean_s", np.mean), ("wait_p99_all_s", lambda waits: np.percentile(waits, 99))],
 )
-def test_the_interval_is_the_jackknifes_around_the_whole_runs_difference(careless, metric, measure):
+def test_the_interval_spans_the_whole_runs_ratio_and_the_typical_blocks(careless, metric, measure):
     row = careless.comparisons.set_index(["policy", "metric"]).loc["other", metric]
     one, other = (careless.log(run).riders.query("counted") for run in careless.summary["run"])
     count, times_s = row["units"], one["requested_s"]
     block = np.searchsorted(times_s.quantile(np.arange(1, count) / count), times_s)
-    left_out = [
-        measure(other["wait_s"][block != each]) - measure(one["wait_s"][block != each])
+    logs = [
+        np.log(measure(other["wait_s"][block == each]) / measure(one["wait_s"][block == each]))
         for each in range(count)
     ]
-    half_width = stats.t.ppf(1 - 0.025 / 2, count - 1) * np.sqrt((count - 1) * np.var(left_out))
-    whole = measure(other["wait_s"]) - measure(one["wait_s"])
-    assert count >= 4
-    assert (row["low"], row["high"]) == pytest.approx((whole - half_width, whole + half_width))
+    margin = stats.t.ppf(1 - 0.025 / 2, count - 1) * stats.sem(logs)
+    before, after = measure(one["wait_s"]), measure(other["wait_s"])
+    lower, upper = sorted([np.mean(logs), np.log(after / before)])
+    assert count >= 4 and row["difference"] == pytest.approx(after - before)
+    assert before + row["low"] == pytest.approx(before * np.exp(lower - margin))
+    assert before + row["high"] == pytest.approx(before * np.exp(upper + margin))
+
+
+def tail_change(before_s, after_s):
+    """From synthetic waits, with a row for each block."""
+    figures, blocks = {}, {}
+    for policy, waits_s in (("before", before_s), ("after", after_s)):
+        whole = np.full((1, 1), np.percentile(waits_s, 99))
+        figures["", policy] = {"wait_p99_all_s": whole, "wait_mean_s": whole}
+        blocks["", policy] = {"wait_p99_all_s": np.percentile(waits_s, 99, axis=1)[None, None]}
+    return Pairing(figures, blocks=blocks).between_policies("", "after", "before", "wait_p99_all_s")
+
+
+@pytest.mark.parametrize(
+    ("in_rush", "otherwise", "fewest", "most"),
+    [(0.6, 0.6, 95, 100), (1, 1, 0, 5), (1, 0.6, 0, 5), (1.3, 0.6, 0, 0)],
+    ids=["a gain all day", "none", "none in the rush", "a loss in the rush"],
+)
+def test_a_gain_is_claimed_only_if_the_days_own_tail_falls(in_rush, otherwise, fewest, most):
+    """One block has waits four times as long, and so holds the day's p99."""
+    rng, gains = np.random.default_rng(0), 0
+    usual_s = np.array([400] + [100] * 11)[:, None]
+    factors = np.array([in_rush] + [otherwise] * 11)[:, None]
+    for _ in range(100):
+        before_s, after_s = usual_s * rng.gamma(2, size=(2, 12, 300))
+        change = tail_change(before_s, after_s * factors)
+        assert -change.reference < change.low < change.mean < change.high
+        gains += change.clear and change.mean < 0
+    assert fewest <= gains <= most
 
 
 def test_one_long_run_can_tell_but_only_of_its_day(careless):

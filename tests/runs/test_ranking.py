@@ -91,7 +91,15 @@ def said_change(pattern, text):
     return float(size) / 100 * (-1 if way in ("lower", "less") else 1)
 
 
+def is_limited(summary, table):
+    """Whether a ranking over several days speaks of these days alone."""
+    (scope,) = set(table["holds_for"])
+    assert scope == "these days" or summary["start"].nunique() > 2
+    return scope == "these days" and summary["start"].nunique() > 2
+
+
 def check_table(summary, table, claims):
+    these_days = is_limited(summary, table)
     baseline = table[table["baseline"]].iloc[0]
     assert baseline["policy"] == "p0" and "oracle" not in baseline["case"]
     for _, row in table.iterrows():
@@ -99,7 +107,8 @@ def check_table(summary, table, claims):
             assert row[metric] == pytest.approx(units(summary, row, metric).mean())
             assert row[f"{metric}_change"] == pytest.approx(row[metric] - baseline[metric])
         if not row["baseline"]:
-            assert row[f"{TAIL}_clear"] == is_clear(summary, row, baseline, TAIL, claims)
+            clear = is_clear(summary, row, baseline, TAIL, claims, these_days=these_days)
+            assert row[f"{TAIL}_clear"] == clear
         sees_future = row["policy"] == "hindsight" or "oracle" in row["case"]
         assert pd.isna(row["rank"]) == sees_future
     ranked = table.dropna(subset="rank")
@@ -117,8 +126,12 @@ def check_headline(summary, table, claims, line):
     """Returns the kinds of claim that it checked."""
     ranked, baseline = table.dropna(subset="rank"), table[table["baseline"]].iloc[0]
     first, rivals = ranked.iloc[0], ranked[~ranked["baseline"]]
-    assert re.match(rf"(With drivers=\d+: )?{re.escape(name_of(first))} (gave|ranks first)", line)
-    assert ("gave the fairest" in line) == first["winner"] == table["winner"].any()
+    these_days = is_limited(summary, table)
+    assert re.match(rf"(With drivers=\d+: )?{re.escape(name_of(first))} (gave|is|ranks) ", line)
+    assert ("on these 4 days" in line.split(": against")[0]) == these_days
+    assert first["winner"] == table["winner"].any()
+    assert ("gave the fairest" in line) == (first["winner"] and not these_days)
+    assert ("is the best" in line) == (first["winner"] and these_days)
 
     gains = 1 - rivals[TAIL] / baseline[TAIL]
     if first["baseline"]:
@@ -132,6 +145,7 @@ def check_headline(summary, table, claims, line):
         return {"trade"}
 
     rival, seen = rivals.iloc[0], {"win" if wins else "no win"}
+    line = line.replace("% longer", "% more")
     figures = {TAIL: "p99 wait is {}", MEAN: "mean wait is {}", EMPTY: "{} empty driving"}
     for metric, pattern in (figures | ({} if first["baseline"] else {SPARSE: "{} there"})).items():
         expected = rival[metric] / baseline[metric] - 1
@@ -147,10 +161,8 @@ def check_headline(summary, table, claims, line):
     if "too small to matter" in line:
         assert (gains.abs() <= 0.05).any()
         seen.add("small")
-    these_days = "with a gain that is beyond chance on these" in line
-    if these_days:
-        assert is_clear(summary, first, baseline, TAIL, claims, these_days=True)
-        assert gains.iloc[0] > 0.05 and not wins
+    if these_days and wins and not first["baseline"]:
+        assert not is_clear(summary, first, baseline, TAIL, claims)
         seen.add("these days")
     return seen | check_ties(summary, table, claims, line, these_days=these_days)
 
@@ -162,8 +174,8 @@ def check_ties(summary, table, claims, line, *, these_days):
         sentence = re.search(r"\. ([^.]*) can(not)? be told from", line)
         for _, row in ranked.iloc[1:].iterrows():
             differs = any(
-                is_clear(summary, row, first, metric, claims, these_days=scope)
-                for metric, scope in product((TAIL, MEAN), {False, these_days})
+                is_clear(summary, row, first, metric, claims, these_days=these_days)
+                for metric in (TAIL, MEAN)
             )
             tied = not differs and row[UNSERVED] <= baseline[UNSERVED]
             named = bool(sentence) and (name_of(row) in sentence[1] or "None of" in sentence[1])
@@ -230,9 +242,35 @@ def test_a_gain_that_varies_by_day_is_claimed_for_those_days_alone():
         summary_of({("", "p0"): {}, ("", "p1"): {TAIL: factor}}, starts=[f"2024-01-0{day}"])
         for day, factor in enumerate([0.9, 0.7, 0.6], 1)
     ]
-    verdict = verdict_of(analysis_of(pd.concat(days, ignore_index=True)))
+    analysis = analysis_of(pd.concat(days, ignore_index=True))
+    verdict = verdict_of(analysis)
+    assert verdict.headline.startswith("p1 is the best on these 3 days: ")
+    assert "p1 against p0 on these 3 days: p99 wait 26% lower" in str(verdict)
+    assert analysis.ranking["winner"][0] and analysis.ranking["holds_for"][0] == "these days"
+    # These two speak for other days.
     assert verdict.findings[0].winner is None
-    assert "gain that is beyond chance on these 3 days" in verdict.headline
+    assert not analysis.comparisons.set_index(["policy", "metric"])["clear"]["p1", TAIL]
+
+
+def test_a_what_if_that_varies_by_day_is_claimed_for_those_days_alone():
+    days = [
+        summary_of(
+            {("drivers=50", "p0"): {}, ("drivers=90", "p0"): {MEAN: factor}},
+            starts=[f"2024-01-0{day}"],
+        )
+        for day, factor in enumerate([0.9, 0.7, 0.6], 1)
+    ]
+    analysis = analysis_of(pd.concat(days, ignore_index=True))
+    text = brief(analysis, verdict_of(analysis))
+    assert "under p0 on these 3 days: mean wait 27% lower" in text
+    assert "too few to speak for other days" in text and not analysis.what_if["clear"].any()
+
+
+def test_rivals_with_no_clear_difference_share_a_line():
+    verdict = verdict_of(one_case(p0={}, p1={TAIL: 0.7}, p2={}, p3={}))
+    (line,) = [line for line in verdict.details if "No clear difference from p0" in line]
+    assert "p2" in line and "p3" in line and "p1" not in line
+    assert str(verdict).count(" against p0: ") == 1 and len(verdict.findings[0].details) == 3
 
 
 def test_a_beaten_yardstick_is_said_to_lack_the_levers():
