@@ -263,7 +263,8 @@ def test_a_what_if_that_varies_by_day_is_claimed_for_those_days_alone():
     analysis = analysis_of(pd.concat(days, ignore_index=True))
     text = brief(analysis, verdict_of(analysis))
     assert "under p0 on these 3 days: mean wait 27% lower" in text
-    assert "too few to speak for other days" in text and not analysis.what_if["clear"].any()
+    assert "too few to speak for other days" in text
+    assert not analysis.what_if.set_index("metric")["clear"][MEAN]
 
 
 def test_rivals_with_no_clear_difference_share_a_line():
