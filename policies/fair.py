@@ -59,11 +59,11 @@ def fair(
         raise ValueError("horizon_s must be more than 0, and weight 0 or more")
     waiting, offered = len(batch.riders), len(batch.drivers)
     if waiting > offered:
-        batch.fall_back("it had more riders than cars")
+        batch.fall_back("there were more riders than cars")
         return _in_a_shortage(batch)
     pool, expected = pooled_forecast(batch, horizon_s)
     if not (waiting and expected):
-        batch.fall_back("its forecast had no riders")
+        batch.fall_back("the forecast had no riders")
         return convex(batch, power=power)
     batch.hedge = "full"
 

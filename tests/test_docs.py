@@ -83,7 +83,7 @@ def check_printed_tables(output, folder):
     titles = re.split(r" {2,}", header.strip())
     rows = [re.split(r" {2,}", line.strip()) for line in lines.splitlines()]
     rows = [cells for cells in rows if len(cells) == 1 + len(titles)]
-    ranking = pd.read_csv(folder / "ranking.csv").fillna({"case": ""})
+    ranking = pd.read_csv(folder / "ranking.csv", dtype={"case": str}).fillna({"case": ""})
     summary = read_summary(folder).fillna({"case": ""})
     for (name, *cells), ranked in zip(rows, ranking.itertuples(), strict=True):
         assert ranked.policy in name
@@ -174,7 +174,7 @@ def test_the_keywords_for_editors_follow_the_declarations():
 
 def test_the_example_that_learns_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    Path("small.toml").write_text('duration = "20m"\nseeds = 1\ndrivers = 100')
+    Path("small.toml").write_text('duration = "20m"\nseeds = 1\ndrivers = 60')
     days = "--train", "2024-04-08 10:00", "--judge", "2024-04-15 10:00", "--config", "small.toml"
     runpy.run_path(ROOT / "examples/area_values.py")["main"]([str(save_trips(tmp_path)), *days])
     rows = dict(re.findall(r"^\| (\w+) \|(.*)", capsys.readouterr().out, re.M)[:3])

@@ -167,7 +167,7 @@ def _company(ranking: Ranking, name: MetricNames) -> Iterator[str]:
     """Those that are as good as the first, or clearly better than the baseline where it is not."""
     others = ranking.ranked[1:]
     if len(others) > 1 and len(ranking.tied) == len(others):
-        yield f"None of the other {len(others)} can be told from the first."
+        yield f"The other {len(others)} cannot be told from the first."
     elif len(others) > 1 and ranking.tied:
         yield f"{_names(ranking.tied)} cannot be told from the first."
     if ranking.winner is None:

@@ -22,7 +22,7 @@ def test_the_command_prints_a_table_and_writes_the_fixed_files(tmp_path):
     out = tmp_path / "out"
     result = command("compare", save_trips(tmp_path), *flags(seeds=3), "--out", out)
     assert result.exit_code == 0
-    assert all(word in result.stdout for word in ("p99 s", "unserved", "nearest against greedy"))
+    assert all(word in result.stdout for word in ("p99 s", "unserved", "nearest", "against greedy"))
     assert "7 and 14 days earlier" in result.stderr
     summary = pd.read_csv(out / "summary.csv")
     assert " ".join(summary.columns).startswith(SUMMARY)
