@@ -125,7 +125,9 @@ def test_the_command_shares_out_its_work_and_gives_the_verdict_first(tmp_path, m
     line = [*HAILSIM, "compare", trips, *flags(**settings), "--out", tmp_path / "auto"]
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as process:
         drawn = [
-            (tmp_path / "auto/report.html").exists() for text in process.stdout if "Waits on" in text
+            (tmp_path / "auto/report.html").exists()
+            for text in process.stdout
+            if "Waits on" in text
         ]
     assert (process.returncode, drawn) == (0, [False])
     assert (tmp_path / "auto/report.html").stat().st_size > 10_000
