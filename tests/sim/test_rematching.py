@@ -22,7 +22,7 @@ OPTIONS = {
     "plain": {},
     "chained": {"chain_s": 150.0},
     "declining": {"accept": partial(logit, intercept=0.7)},
-    "shifts": {"drivers": ((0.0, 50), (300.0, 70), (610.0, 35), (900.0, 60))},
+    "shifts": {"drivers": tuple((50.0 * step, 30 if step % 2 else 70) for step in range(30))},
     "needs": {"vehicles": (("ramp", 0.4),)},
     "shared": {"seats": 2, "max_detour_s": 90.0, "rematch_s": 0.0},
 }
