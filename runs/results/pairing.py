@@ -145,7 +145,8 @@ class Pairing:
         """Whether one serves fewer riders than another, in the window or outside it.
 
         Doubt counts against it: the interval is not widened, and a loss of any size in every
-        unit is enough. Within a run, so is a loss in some block and a gain in none.
+        unit is enough. Within a run, so is a loss in some block and a gain in none. One or
+        two units would blame a single rider on the policy, and they make no winner anyway.
         """
         if self.unit is SampleUnit.BLOCK:
             change = self.difference(own, other, UNSERVED, claims=1)
@@ -154,7 +155,7 @@ class Pairing:
         for metric in (UNSERVED, RUN_UNSERVED):
             change = self.difference(own, other, metric, claims=1)
             large = change.mean >= UNSERVED_MARGIN
-            in_every_unit = change.units > 0 and (change.by_unit > 0).all()
+            in_every_unit = change.units >= FEWEST_UNITS and (change.by_unit > 0).all()
             if large or in_every_unit or t_interval(change.by_unit).low > 0:
                 return True
         return False

@@ -113,7 +113,9 @@ def check_table(summary, table, claims):
         assert pd.isna(row["rank"]) == sees_future
     ranked = table.dropna(subset="rank")
     assert list(ranked["rank"]) == list(range(1, len(ranked) + 1))
-    eligible = ranked[ranked[UNSERVED] <= baseline[UNSERVED]]
+    # With under three runs, only a loss of 0.2 points counts.
+    allowed = 0 if len(units(summary, baseline, TAIL)) > 2 else 0.0019
+    eligible = ranked[ranked[UNSERVED] <= baseline[UNSERVED] + allowed]
     assert list(eligible["rank"]) == list(range(1, len(eligible) + 1))
     assert eligible[TAIL].iloc[1:].is_monotonic_increasing
     first, lowest = ranked.iloc[0], eligible.loc[eligible[TAIL].idxmin()]
@@ -178,7 +180,7 @@ def check_ties(summary, table, claims, line, *, these_days):
                 for metric in (TAIL, MEAN)
             )
             tied = not differs and row[UNSERVED] <= baseline[UNSERVED]
-            named = bool(sentence) and (name_of(row) in sentence[1] or "None of" in sentence[1])
+            named = bool(sentence) and (name_of(row) in sentence[1] or "The other" in sentence[1])
             assert tied == row["tied_with_first"] == named
             seen |= {"tie"} if tied else set()
     return seen
@@ -294,3 +296,10 @@ def test_the_command_gives_one_table_and_the_same_ranking_everywhere(tmp_path):
     assert f"\n{names[0]} ranks first of the 4" in printed and printed.count("too few runs") == 1
     as_json = json.loads(command(*words, "--no-dashboards", "--json").stdout)
     assert [name_of(row) for row in as_json["ranking"]] == names
+
+
+@pytest.mark.parametrize(("seeds", "first"), [(1, "p1"), (3, "p0")])
+def test_one_lost_rider_counts_against_a_policy_only_if_it_happens_in_three_runs(seeds, first):
+    factors = {("", "p0"): {}, ("", "p1"): {TAIL: 0.8, "run_unserved_share": 0.00003}}
+    (ranking,) = analysis_of(summary_of(factors, seeds=seeds)).judgement.rankings
+    assert ranking.ranked[0].policy == first
