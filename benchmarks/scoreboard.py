@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from hailsim.runs import compare
 
@@ -177,6 +178,21 @@ def rows(name: str, summary: pd.DataFrame) -> Iterator[list[str]]:
         yield [name, str(policy), *ratios, f"{points:+z.2f}", f"{own['rematched_share']:.0%}", cpu]
 
 
+def draw_equity(summary: pd.DataFrame, file: Path) -> None:
+    """The wait in sparse areas against the mean wait: docs/images/equity.png."""
+    means = summary.groupby("policy", sort=False)[["wait_mean_s", "wait_sparse_s"]].mean()
+    figure = Figure(figsize=(6, 3.5), layout="constrained")
+    ax = figure.subplots()
+    ax.plot(*means.drop("greedy").to_numpy().T, "o-")
+    ax.plot(*means.loc["greedy"], "s", color="grey")
+    for name, (mean_s, sparse_s) in means.iterrows():
+        label = str(name).removeprefix("greedy").strip() or "no rebalancing"
+        ax.annotate(label, (mean_s, sparse_s), (5, 5), textcoords="offset points")
+    ax.margins(0.25, 0.12)
+    ax.set(xlabel="Mean wait of all riders (s)", ylabel="Mean wait in sparse areas (s)")
+    figure.savefig(file, dpi=110)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -190,8 +206,11 @@ def main() -> None:
         print(f"\n| {HEADER} |\n{'|---' * 10}|")
         for regime in TABLES[table]:
             if re.search(arguments.only, regime.name):
-                for row in rows(regime.name, run(regime, table, arguments)):
+                summary = run(regime, table, arguments)
+                for row in rows(regime.name, summary):
                     print(re.sub(r"nan%?", "–", f"| {' | '.join(row)} |"), flush=True)
+                if table == "equity":
+                    draw_equity(summary, arguments.out / "equity.png")
 
 
 if __name__ == "__main__":
