@@ -188,7 +188,7 @@ def draw_equity(summary: pd.DataFrame, file: Path) -> None:
     for name, (mean_s, sparse_s) in means.iterrows():
         label = str(name).removeprefix("greedy").strip() or "no rebalancing"
         ax.annotate(label, (mean_s, sparse_s), (5, 5), textcoords="offset points")
-    ax.margins(0.25, 0.12)
+    ax.margins(0.4, 0.12)
     ax.set(xlabel="Mean wait of all riders (s)", ylabel="Mean wait in sparse areas (s)")
     figure.savefig(file, dpi=110)
 

@@ -154,13 +154,15 @@ def test_a_missing_file_or_column_is_named(tmp_path):
     assert "--columns" in result.stderr
 
 
-def test_manhattan_has_the_riders_that_an_independent_count_found(real_data, tmp_path):
+@pytest.mark.parametrize(("world", "tail"), [("textbook", 0.65), ("real", 0.8)])
+def test_manhattan_has_the_riders_that_an_independent_count_found(real_data, tmp_path, world, tail):
     reference = {"start": "2016-02-20 10:00", "duration": "1h", "warmup": "15m", "speed": 14.4}
+    reference["world"] = world
     files = sorted(real_data.glob("manhattan/*.csv.gz"))
     results = small_compare(files, tmp_path, policies="greedy,fair", drivers=4000, **reference)
     plain, fair = results.summary.itertuples()
     assert plain.riders == 11_511
-    assert fair.wait_p99_s < 0.7 * plain.wait_p99_s
+    assert fair.wait_p99_s < tail * plain.wait_p99_s
     assert fair.served >= plain.served
 
 
